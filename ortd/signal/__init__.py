@@ -1,0 +1,1 @@
+"""Causal signal processing: arrays in, arrays out."""

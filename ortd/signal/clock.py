@@ -1,0 +1,130 @@
+"""The sample clock: from a sender's imperfect stamps to the times that samples were taken.
+
+A sample can be stamped late but cannot be taken after its stamp. So, looking back from a cut-off, each
+sample is placed no later than its stamp and no later than one period before the next sample. Jitter and
+bursts vanish; an offset that persists stays as a hole, and only that is a gap. Nothing after the cut-off
+is consulted, so the clock is causal, and the same live and on files.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ortd.datatypes import TIME_EPSILON, Array, Chunk
+from ortd.signal.ring import Ring
+
+#: Stamps that jump by more than this, either way, do not continue the same signal.
+BREAK_SECONDS = 1.0
+#: The rate and the usual jitter are measured over this much signal.
+HISTORY_SECONDS = 4.0
+_FRAME_SECONDS = 0.25
+
+
+class Timing(NamedTuple):
+    """`times` (samples,), the measured `period`, and `jitter`: how late stamps usually run, in seconds."""
+
+    times: Array
+    period: float
+    jitter: float
+
+    def holes(self, max_gap: float) -> Array:
+        """Indices of the samples that a gap follows."""
+        return np.flatnonzero(np.diff(self.times) > self.period + self.jitter + max_gap)
+
+
+def _middle(values: Array) -> float:
+    return float(np.sort(values)[(len(values) - 1) // 2])
+
+
+def straighten(stamps: Array, nominal_period: float) -> Timing:
+    """The times of consecutive samples, from their rising stamps (samples,)."""
+    size = max(1, round(_FRAME_SECONDS / nominal_period))
+    whole = len(stamps) % size
+    frames = (stamps[whole:] - stamps[-1]).reshape(-1, size)
+    period = nominal_period
+    if len(frames) >= 5:
+        # The median ignores frames with a gap; the mean of those near it is far more precise.
+        periods = np.diff(frames.sum(axis=1)) / size**2
+        period = float(periods[np.abs(periods - _middle(periods)) <= 0.1 * nominal_period].mean())
+    ramp = np.arange(len(stamps)) * period
+    times = np.minimum.accumulate((stamps - ramp)[::-1])[::-1] + ramp
+    lateness = (stamps - times)[whole:].reshape(-1, size).max(axis=1)
+    return Timing(times, period, 2 * _middle(lateness) if len(lateness) else 0.0)
+
+
+def split_at_breaks(chunk: Chunk, sfreq: float) -> list[Chunk]:
+    """Pieces of at most a second, none with a break in its stamps."""
+    stamps = chunk.stamps
+    longest = math.ceil(sfreq)
+    if len(stamps) <= longest and stamps.max() - stamps.min() <= BREAK_SECONDS:
+        return [chunk]
+    breaks = np.flatnonzero(np.abs(np.diff(stamps)) > BREAK_SECONDS) + 1
+    starts = sorted({*range(0, len(stamps), longest), *breaks.tolist()})
+    return [chunk.part(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+
+
+class SampleClock:
+    """Keeps the stamps of the blocks in the front end's buffer, and places windows on them."""
+
+    def __init__(self, sfreq: float, block_size: int, capacity: int, max_gap: float) -> None:
+        self._half_sample = 0.5 / sfreq
+        self._period = block_size / sfreq
+        self._max_gap = max_gap
+        self._stamps = Ring(capacity)
+        self._samples = 0
+        self._floor = -math.inf
+        self._surveyed = 0
+        self.newest = -math.inf
+
+    def advance(self, stamps: Array, block_ends: slice) -> None:
+        # Stamps are made to rise by half a sample at least. Then, once one is that near a cut-off, no
+        # later sample can fall before it: the window is complete, however the chunks were cut.
+        ramp = np.arange(self._samples, self._samples + len(stamps)) * self._half_sample
+        floor = np.maximum(np.maximum.accumulate(stamps - ramp), self._floor)
+        rising = floor + ramp
+        self._floor, self.newest = float(floor[-1]), float(rising[-1])
+        self._samples += len(stamps)
+        self._stamps.append(rising[block_ends])
+
+    def reached(self, cutoff: float) -> bool:
+        return self.newest + self._half_sample > cutoff + TIME_EPSILON
+
+    def place(self, cutoff: float, length: float) -> tuple[int, Array] | None:
+        """The first block's number and the times (blocks,) of those that cover `length` up to `cutoff`.
+
+        None if signal is missing there.
+        """
+        ring = self._stamps
+        stamps = ring.span(ring.start, ring.stop)
+        stop = int(stamps.searchsorted(cutoff + TIME_EPSILON, "right"))
+        start = int(stamps.searchsorted(cutoff - max(length + 1, HISTORY_SECONDS) + TIME_EPSILON))
+        if stop - start < 2:
+            return None
+        timing = straighten(stamps[start:stop], self._period)
+        times, opens = timing.times, cutoff - length
+        allowed = timing.period + timing.jitter + self._max_gap
+        if cutoff - times[-1] > allowed or times[0] - opens > allowed:
+            return None
+        if (times[timing.holes(self._max_gap) + 1] > opens + allowed).any():
+            return None
+        first = max(0, int(times.searchsorted(opens + TIME_EPSILON, "right")) - 1)
+        return ring.start + start + first, times[first:]
+
+    def survey(self) -> tuple[float | None, list[tuple[float, float]]]:
+        """The measured rate over the nominal one, and the (start, length) of gaps not yet reported."""
+        ring = self._stamps
+        if ring.stop - ring.start < 2:
+            return None, []
+        timing = straighten(ring.span(ring.start, ring.stop), self._period)
+        # A late stamp may yet be caught up with, so the newest half second is left for next time.
+        settled = ring.stop - round(0.5 / self._period)
+        times = timing.times
+        gaps = [
+            (float(times[hole]), float(times[hole + 1] - times[hole] - timing.period))
+            for hole in timing.holes(self._max_gap)
+            if self._surveyed <= ring.start + hole < settled
+        ]
+        self._surveyed = max(self._surveyed, settled)
+        enough = len(times) * self._period >= HISTORY_SECONDS
+        return self._period / timing.period if enough else None, gaps

@@ -1,0 +1,45 @@
+"""Windows from epochs that were cut elsewhere."""
+
+import numpy as np
+from scipy.signal import sosfilt
+
+from ortd.datatypes import TIME_EPSILON, Array
+from ortd.signal import quality
+from ortd.signal.filters import rhythm_filters
+from ortd.signal.window import RHYTHM_SECONDS, RHYTHM_SFREQ, SLOW_SFREQ, Bands, Window, grid, n_times
+
+
+def _average_down(data: Array, sfreq: float) -> Array:
+    """(..., times) at the window rate: each value is the mean of the samples since the one before."""
+    n = data.shape[-1]
+    ends = np.clip(n + np.floor(grid(n / sfreq) * sfreq + TIME_EPSILON).astype(int), 1, n)
+    if sfreq <= SLOW_SFREQ:
+        return np.asarray(data[..., ends - 1])
+    starts = np.r_[max(0, ends[0] - round(sfreq / SLOW_SFREQ)), ends[:-1]]
+    return np.asarray(np.add.reduceat(data, starts, axis=-1) / (ends - starts))
+
+
+def epoch_bands(data: Array, sfreq: float, length: float, rhythms: bool) -> Bands:
+    """The last `length` seconds of (..., channels, times), which ends at the cut-off.
+
+    An epoch is too short for the slow filter to settle, so it is skipped. Mu and beta are filtered
+    causally from the epoch's first sample.
+    """
+    n = data.shape[-1]
+    bands = {"slow": _average_down(data, sfreq)[..., -n_times(length) :]}
+    if rhythms:
+        offsets = grid(min(length, n / sfreq, RHYTHM_SECONDS), RHYTHM_SFREQ)
+        picks = np.maximum(n - 1 + np.floor(offsets * sfreq + TIME_EPSILON).astype(int), 0)
+        for name, sos in rhythm_filters(sfreq).items():
+            bands[name] = sosfilt(sos, data - data[..., :1], axis=-1)[..., picks]
+    return bands
+
+
+def epoch_window(data: Array, sfreq: float, length: float, rhythms: bool) -> Window:
+    """One epoch (channels, times) in microvolts, which ends at the cut-off."""
+    missing = ~np.isfinite(data).all(axis=1)
+    data = np.where(missing[:, None], 0.0, data)
+    bands = epoch_bands(data, sfreq, length, rhythms)
+    steps = np.diff(data[:, -n_times(length, sfreq) :], axis=1)
+    steps = steps[:, :: 1 + steps.shape[1] // 1000]
+    return Window(bands, quality.measure(bands["slow"].T, steps.T, missing))

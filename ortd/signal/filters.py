@@ -1,0 +1,95 @@
+"""Causal filters whose output does not depend on how the input was chunked."""
+
+import numpy as np
+from scipy.signal import butter, ellip, sosfilt
+
+from ortd.datatypes import Array, Mask
+from ortd.errors import OrtdError
+
+RHYTHMS_HZ = {"mu": (8.0, 13.0), "beta": (13.0, 33.0)}
+#: The other lower edge that the spatial decoder may choose. It bends slow ramps less than 0.1 Hz does.
+SLOWER_EDGE_HZ = 0.03
+#: Larger values are damage rather than voltage, and would ring for minutes.
+_LARGEST_VALUE = 1e12
+
+
+def slow_filter(band: tuple[float, float], sfreq: float) -> Array:
+    """The band-pass of Maoz et al. (2012): second-order elliptic, 40 dB, here with 0.5 dB of ripple."""
+    if band[1] >= sfreq / 2:
+        raise OrtdError(f"A rate of {sfreq:g} Hz is too low for signal.band, which reaches {band[1]:g} Hz.")
+    return np.asarray(ellip(2, 0.5, 40, band, btype="bandpass", fs=sfreq, output="sos"))
+
+
+def rhythm_filters(sfreq: float) -> dict[str, Array]:
+    """Band-passes for those of mu and beta that the rate can carry."""
+    return {
+        name: butter(2, band, btype="bandpass", fs=sfreq, output="sos")
+        for name, band in RHYTHMS_HZ.items()
+        if band[1] < sfreq / 2
+    }
+
+
+class CausalFilter:
+    """Second-order sections that keep their state from one chunk to the next."""
+
+    def __init__(self, sos: Array, n_channels: int) -> None:
+        self._sos = sos
+        self._state = np.zeros((len(sos), 2, n_channels))
+
+    def __call__(self, data: Array) -> Array:
+        """Filter (samples, channels)."""
+        filtered, self._state = sosfilt(self._sos, data, axis=0, zi=self._state)
+        return np.asarray(filtered)
+
+
+class BlockAverage:
+    """Lowers the rate by averaging every `size` samples, counted across chunks."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._rest: Array | None = None
+
+    def __call__(self, data: Array) -> tuple[Array, slice]:
+        """The finished blocks (blocks, channels), and where in `data` each one's last sample is."""
+        carried = 0 if self._rest is None else len(self._rest)
+        # One memory layout means one order of summation, and so the same bits for any chunking.
+        data = np.ascontiguousarray(data if self._rest is None else np.concatenate([self._rest, data]))
+        whole = len(data) - len(data) % self._size
+        self._rest = data[whole:].copy() if whole < len(data) else None
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = data[:whole].reshape(-1, self._size, data.shape[1]).sum(axis=1, dtype=np.float64)
+        return sums / self._size, slice(self._size - 1 - carried, None, self._size)
+
+
+class Conditioner:
+    """Makes samples safe for a recursive filter: no offset, and nothing that is not a number.
+
+    An even-order elliptic filter passes DC at -40 dB, so each channel's first value is subtracted.
+    A missing value repeats the last good one.
+    """
+
+    def __init__(self, n_channels: int) -> None:
+        self._offset = np.full(n_channels, np.nan)
+        self._last = np.zeros(n_channels)
+
+    def __call__(self, data: Array) -> tuple[Array, Array, Mask]:
+        """The clean values, their steps from the value before, and which were missing; all as `data`."""
+        values = data - self._offset
+        missing = ~(np.abs(values) < _LARGEST_VALUE)
+        if missing.any():
+            values, missing = self._mend(data)
+        steps = np.empty_like(values)
+        steps[0] = values[0] - self._last
+        np.subtract(values[1:], values[:-1], out=steps[1:])
+        self._last = values[-1]
+        return values, steps, missing
+
+    def _mend(self, data: Array) -> tuple[Array, Mask]:
+        channels = np.arange(data.shape[1])
+        usable = np.abs(data) < _LARGEST_VALUE
+        first = data[usable.argmax(axis=0), channels]
+        self._offset = np.where(np.isnan(self._offset) & usable.any(axis=0), first, self._offset)
+        values = np.vstack([self._last, data - self._offset])
+        missing = ~(np.abs(values[1:]) < _LARGEST_VALUE)
+        source = np.where(missing, 0, np.arange(1, len(values))[:, None])
+        return values[np.maximum.accumulate(source, axis=0), channels], missing

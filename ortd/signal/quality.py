@@ -1,0 +1,71 @@
+"""Judging each electrode against its own calibration."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ortd.datatypes import Array, Mask
+
+AMPLITUDE, ROUGHNESS, STUCK, MISSING = range(4)
+VERDICTS = ("good", "missing", "flat", "saturated", "noisy")
+
+_NOISY_RATIO = 8.0
+_FLAT_RATIO = 0.05
+_STUCK_SHARE = 0.15
+#: An electrode this many times rougher than the median one was noisy all through calibration.
+_OUTLIER_RATIO = 20.0
+_ARTEFACT_SHARE = 0.25
+_SPARE_TRIALS_SHARE = 0.15
+
+
+def measure(slow: Array, steps: Array, missing: Mask) -> Array:
+    """Levels (4, channels), from slow signal and unfiltered steps (times, channels) and a mask (channels,)."""
+    centred = slow - slow[0]
+    variance = np.einsum("tc,tc->c", centred, centred) / len(slow) - (centred.sum(axis=0) / len(slow)) ** 2
+    roughness = np.sqrt(np.einsum("tc,tc->c", steps, steps) / len(steps))
+    stuck = (steps == 0).sum(axis=0, dtype=np.uint16) / len(steps)
+    return np.array([np.sqrt(np.maximum(variance, 0)), roughness, stuck, missing], dtype=np.float64)
+
+
+def judge(levels: Array, usual: Array) -> Array:
+    """An index into VERDICTS (..., channels), for levels (..., 4, channels) against usual (4, channels)."""
+    amplitude, roughness, stuck, missing = np.moveaxis(levels, -2, 0)
+    calm = (amplitude <= _NOISY_RATIO * usual[AMPLITUDE]) & (roughness <= _NOISY_RATIO * usual[ROUGHNESS])
+    verdicts = np.where(calm, 0, VERDICTS.index("noisy"))
+    verdicts[stuck > usual[STUCK] + _STUCK_SHARE] = VERDICTS.index("saturated")
+    verdicts[(roughness <= _FLAT_RATIO * usual[ROUGHNESS]) | (stuck > 0.9)] = VERDICTS.index("flat")
+    verdicts[missing > 0] = VERDICTS.index("missing")
+    return verdicts
+
+
+def usual_levels(levels: Array) -> Array:
+    """What is normal (4, channels) for each channel, from levels (trials, 4, channels)."""
+    usual: Array = np.median(levels, axis=0)
+    live = usual[ROUGHNESS] > 0
+    if live.any():
+        usual[ROUGHNESS] = np.minimum(
+            usual[ROUGHNESS], np.median(usual[ROUGHNESS, live]) * _OUTLIER_RATIO / _NOISY_RATIO
+        )
+        # Coarse digitisation makes every channel repeat values; one that alone does so is on its rails.
+        usual[STUCK] = np.minimum(usual[STUCK], np.median(usual[STUCK, live]) + _STUCK_SHARE)
+    return usual
+
+
+class Screening(NamedTuple):
+    usual: Array
+    good_channels: Mask
+    good_trials: Mask
+    verdicts: Array
+
+
+def screen(levels: Array, excluded: Mask) -> Screening:
+    """Choose the channels and trials to train on, so that none of what is left is bad."""
+    usual = usual_levels(levels)
+    verdicts = judge(levels, usual)
+    bad = verdicts > 0
+    channels = ~excluded & (bad.mean(axis=0) < 0.5)
+    trials = bad[:, channels].sum(axis=1) <= max(1, _ARTEFACT_SHARE * channels.sum())
+    # Trials are scarcer than electrodes: give up the worst electrode until few trials need to go.
+    while channels.any() and bad[trials][:, channels].any(axis=1).sum() > _SPARE_TRIALS_SHARE * len(bad):
+        channels[np.argmax(bad[trials].sum(axis=0) * channels)] = False
+    return Screening(usual, channels, ~bad[:, channels].any(axis=1), verdicts)

@@ -1,0 +1,59 @@
+"""Re-referencing. It commutes with filtering, so it is done on windows, where bad electrodes are known."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ortd.datatypes import Array, Mask
+from ortd.errors import OrtdError, listing
+from ortd.settings import Reference
+
+
+def bipolar_pairs(ch_names: Sequence[str]) -> list[tuple[int, int]]:
+    """Neighbouring contacts of each depth electrode, known by names such as LAH1, LAH2."""
+    contacts = {}
+    for index, name in enumerate(ch_names):
+        if parts := re.fullmatch(r"(.*?)(\d+)(\D*)", name):
+            contacts[parts[1], parts[3], int(parts[2])] = index
+    pairs = [
+        (index, contacts[shaft, tail, number + 1])
+        for (shaft, tail, number), index in contacts.items()
+        if (shaft, tail, number + 1) in contacts
+    ]
+    if not pairs:
+        raise OrtdError(
+            "A bipolar reference needs numbered neighbours such as LAH1 and LAH2, "
+            f"but the usable channels are {listing(ch_names)}."
+        )
+    return pairs
+
+
+class Montage:
+    """Derives the decoder's channels, called `names`, from electrodes."""
+
+    def __init__(self, reference: Reference, ch_names: Sequence[str]) -> None:
+        self._reference = reference
+        self.names = tuple(ch_names)
+        if reference == "bipolar":
+            pairs = bipolar_pairs(ch_names)
+            self._first, self._second = np.array(pairs).T
+            self.names = tuple(f"{ch_names[first]}-{ch_names[second]}" for first, second in pairs)
+        if reference == "average" and len(ch_names) < 2:
+            raise OrtdError("An average reference needs at least two usable channels.")
+
+    def derive(self, data: Array, good: Mask) -> Array:
+        """Re-reference (..., electrodes, times). Only `good` electrodes enter an average."""
+        if self._reference == "bipolar":
+            return np.asarray(data[..., self._first, :] - data[..., self._second, :])
+        if self._reference == "average":
+            return np.asarray(data - data[..., good, :].mean(axis=-2, keepdims=True))
+        return data
+
+    def usable(self, good: Mask) -> Mask:
+        """Which derived channels rest on good electrodes only."""
+        if self._reference == "bipolar":
+            return np.asarray(good[self._first] & good[self._second])
+        if self._reference == "average" and good.sum() < 2:
+            return np.zeros_like(good)
+        return good

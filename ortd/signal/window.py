@@ -1,0 +1,33 @@
+"""A trial's window: all that a decoder is ever shown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ortd.datatypes import Array
+
+#: Windows are sampled at fixed rates back from the cut-off, so a model does not depend on the amplifier's.
+SLOW_SFREQ = 50.0
+RHYTHM_SFREQ = 100.0
+#: Mu and beta are read over this much of the window's end, where they change before a movement.
+RHYTHM_SECONDS = 1.5
+
+#: Filtered signal by band name, each (channels, times) for one trial or (trials, channels, times) for many.
+Bands = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Window:
+    """`bands` in microvolts, and each channel's `levels` (4, channels) from `quality.measure`."""
+
+    bands: Bands
+    levels: Array
+
+
+def n_times(length: float, sfreq: float = SLOW_SFREQ) -> int:
+    return max(1, int(length * sfreq + 1e-6))
+
+
+def grid(length: float, sfreq: float = SLOW_SFREQ) -> Array:
+    """The times (times,) of a window's samples, relative to its cut-off."""
+    return np.arange(1 - n_times(length, sfreq), 1) / sfreq
