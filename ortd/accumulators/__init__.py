@@ -1,0 +1,25 @@
+"""Accumulator models of self-initiated movement: Schurger et al. (2012), Schurger (2018), Bogler et al."""
+
+from ortd.accumulators.analysis import back_average, r_squared, spectral_exponent, thirds
+from ortd.accumulators.fitting import Fit, ReadinessPotential, fit
+from ortd.accumulators.models import MODELS, BallisticAccumulator, LeakyAccumulator, percentile_threshold
+from ortd.accumulators.noise import colored_noise
+from ortd.accumulators.tasks import EPOCH_TIMES, Trials, simulate
+
+__all__ = [
+    "EPOCH_TIMES",
+    "MODELS",
+    "BallisticAccumulator",
+    "Fit",
+    "LeakyAccumulator",
+    "ReadinessPotential",
+    "Trials",
+    "back_average",
+    "colored_noise",
+    "fit",
+    "percentile_threshold",
+    "r_squared",
+    "simulate",
+    "spectral_exponent",
+    "thirds",
+]
