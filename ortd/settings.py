@@ -90,7 +90,7 @@ class DecoderSettings(Section):
 class TrainingSettings(Section):
     trials: int | None = Field(default=None, ge=1, le=1_000_000)
     retrain_every: int = Field(default=0, ge=0)
-    min_per_hand: int = Field(default=4, ge=3)
+    min_per_hand: int = Field(default=4, ge=4)
 
 
 class EventsSettings(Section):

@@ -1,0 +1,1 @@
+"""Decoders: windows in, scores out. Throughout, +1 and True mean left."""

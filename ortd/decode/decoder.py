@@ -1,0 +1,118 @@
+"""A trained decoder: ETC, spatial, or a blend of the two."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ortd.datatypes import Array, Mask
+from ortd.decode.etc import Ensemble, NothingLearned, fit_ensemble
+from ortd.decode.spatial import Spatial, fit_spatial
+from ortd.decode.stacking import folds, stack
+from ortd.decode.vote import weighted_vote
+from ortd.settings import DecoderSettings
+from ortd.signal.window import Bands
+
+#: With less than this share of the ETCs' weight, or of the spatial decoder's channels, a trial is dropped.
+MIN_WEIGHT_SHARE = 0.2
+MIN_CHANNEL_SHARE = 0.5
+
+
+class Decision(NamedTuple):
+    score: float
+    votes: Array
+
+
+@dataclass
+class Decoder:
+    """`blend` weighs the spatial log-odds and the ETC score, and adds a bias, when there are both."""
+
+    ensemble: Ensemble | None = None
+    spatial: Spatial | None = None
+    blend: tuple[float, float, float] = (1.0, 0.0, 0.0)
+    initial_weights: Array = field(default_factory=lambda: np.zeros(0))
+    learning_rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.ensemble is not None and not len(self.initial_weights):
+            self.initial_weights = np.ones(len(self.ensemble.kinds))
+        # Whole numbers, so that an outcome which is later withdrawn leaves no trace.
+        self._hits_less_misses = np.zeros(len(self.initial_weights), int)
+
+    @property
+    def kind(self) -> str:
+        return "etc" if self.spatial is None else "spatial" if self.ensemble is None else "blend"
+
+    @property
+    def weights(self) -> Array:
+        return self.initial_weights + self.learning_rate * self._hits_less_misses
+
+    def decide(self, trial: Bands, good: Mask, seen: int | None = None) -> Decision | None:
+        """Score a trial from its `good` channels; None if too few are left.
+
+        With `seen`, only that many samples of the window are real, and later ETCs do not vote yet.
+        """
+        votes, vote = np.zeros(0, int), 0.0
+        if self.ensemble is not None:
+            voting, weights = good[self.ensemble.windows[:, 0]], self.weights
+            enough = voting.any() and np.abs(weights[voting]).sum() >= MIN_WEIGHT_SHARE * np.abs(weights).sum()
+            if not enough and self.spatial is None:
+                return None
+            if seen is not None:
+                voting &= self.ensemble.windows[:, 2] <= seen
+            votes = self.ensemble.vote(trial["slow"]) * (voting & enough)
+            vote = weighted_vote(weights, votes)
+        if self.spatial is None:
+            return Decision(vote, votes)
+        if good.mean() < MIN_CHANNEL_SHARE:
+            return None
+        log_odds = self.blend[0] * self.spatial.log_odds(trial, good) + self.blend[1] * vote + self.blend[2]
+        return Decision(math.tanh(log_odds / 2), votes)  # This is 2·P(left) − 1.
+
+    def learn(self, votes: Array, side: int) -> None:
+        """Reward the ETCs that voted for `side`, +1 for left or -1 for right, and penalise the others."""
+        self._hits_less_misses += votes * side
+
+
+def _fit_auto(bands: Bands, is_left: Mask, settings: DecoderSettings) -> Decoder:
+    """Both decoders are trained afresh in each fold, so that no choice of theirs has seen the fold."""
+    everything = np.ones(bands["slow"].shape[1], bool)
+    evidence = np.zeros((len(is_left), 2))
+    for test in folds(is_left):
+        train = {band: X[~test] for band, X in bands.items()}
+        trials = [{band: X[trial] for band, X in bands.items()} for trial in np.flatnonzero(test)]
+        spatial = fit_spatial(train, is_left[~test])
+        evidence[test, 0] = [spatial.log_odds(trial, everything) for trial in trials]
+        with suppress(NothingLearned):
+            ensemble = fit_ensemble(train["slow"], is_left[~test], settings)
+            evidence[test, 1] = [ensemble.vote(trial["slow"]).mean() for trial in trials]
+    blend = stack(evidence, is_left)
+    # Akaike's criterion: the blend's extra weight has to earn one unit of log-likelihood.
+    losses = {
+        "spatial": stack(evidence[:, :1], is_left).loss,
+        "etc": stack(evidence[:, 1:], is_left).loss,
+        "blend": blend.loss + 1,
+    }
+    choice = min(losses, key=losses.__getitem__)
+    if choice != "spatial":
+        with suppress(NothingLearned):
+            ensemble = fit_ensemble(bands["slow"], is_left, settings)
+            if choice == "etc":
+                return Decoder(ensemble)
+            weights = (float(blend.weights[0]), float(blend.weights[1]), blend.bias)
+            return Decoder(ensemble, fit_spatial(bands, is_left), weights)
+    return Decoder(spatial=fit_spatial(bands, is_left))
+
+
+def fit_decoder(bands: Bands, is_left: Mask, settings: DecoderSettings) -> Decoder:
+    """Train the kind of decoder that the settings name, on bands of (trials, channels, times)."""
+    if settings.kind == "etc":
+        decoder = Decoder(fit_ensemble(bands["slow"], is_left, settings))
+    elif settings.kind == "spatial":
+        decoder = Decoder(spatial=fit_spatial(bands, is_left))
+    else:
+        decoder = _fit_auto(bands, is_left, settings)
+    decoder.learning_rate = settings.learning_rate
+    return decoder

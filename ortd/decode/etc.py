@@ -1,0 +1,142 @@
+"""The ensemble of electrode/time-window/classifier combinations (ETCs) of Maoz et al. (2012)."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ortd.datatypes import Array, Mask
+from ortd.decode import classifiers
+from ortd.decode.separability import TimeWindow, find_windows
+from ortd.errors import OrtdError
+from ortd.settings import DecoderSettings
+from ortd.signal.window import SLOW_SFREQ
+
+
+class NothingLearned(OrtdError):
+    """Training ran, and found nothing that tells left from right."""
+
+
+class Candidate(NamedTuple):
+    """`accuracy` is on trials that helped choose the window, so it overstates what to expect."""
+
+    window: TimeWindow
+    classifier: str
+    accuracy: float
+    rule: classifiers.Linear | None
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The chosen ETCs, as arrays that vote together. Windows are padded to the longest one.
+
+    `windows` (etcs, 3) holds channel, start and stop. `kinds` (etcs,) are letters. `weights` (etcs, longest)
+    and `biases` are the linear rules, where C's only weight is on the median. G's training trials are
+    `examples` (G's, trials, longest) and `example_is_left`.
+    """
+
+    windows: Array
+    kinds: Array
+    weights: Array
+    biases: Array
+    examples: Array
+    example_is_left: Mask
+    n_candidates: Array
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Mask, Array, Array]:
+        _, start, stop = self.windows.T
+        times = start[:, None] + np.arange(self.weights.shape[1])
+        inside = times < stop[:, None]
+        return times * inside, inside, np.flatnonzero(self.kinds == "C"), np.flatnonzero(self.kinds == "G")
+
+    @cached_property
+    def _example_norms(self) -> Array:
+        return np.asarray((self.examples**2).sum(axis=2))
+
+    def vote(self, trial: Array) -> Array:
+        """Each ETC's vote (etcs,), +1 or -1, on a trial (channels, times)."""
+        times, inside, by_median, by_neighbours = self._layout
+        x = np.where(inside, trial[self.windows[:, :1], times], 0).astype(np.float64)
+        margins = np.einsum("et,et->e", x, self.weights) + self.biases
+        if len(by_median):
+            ordered = np.sort(np.where(inside[by_median], x[by_median], np.inf), axis=1)
+            rows, lengths = np.arange(len(ordered)), inside[by_median].sum(axis=1)
+            medians = (ordered[rows, (lengths - 1) // 2] + ordered[rows, lengths // 2]) / 2
+            margins[by_median] = medians * self.weights[by_median, 0] + self.biases[by_median]
+        if len(by_neighbours):
+            distances = self._example_norms - 2 * np.einsum("ent,et->en", self.examples, x[by_neighbours])
+            k = classifiers.n_neighbours(len(self.example_is_left))
+            margins[by_neighbours] = classifiers.nearest_neighbours(distances, self.example_is_left, k)
+        return np.where(margins > 0, 1, -1)
+
+
+def training_sets(is_left: Mask, n_splits: int) -> Mask:
+    """Masks (splits, trials), each with a random 70% of either hand's trials."""
+    rng = np.random.default_rng(0)
+    train = np.zeros((n_splits, len(is_left)), bool)
+    for row in train:
+        for trials in (np.flatnonzero(is_left), np.flatnonzero(~is_left)):
+            row[rng.permutation(trials)[: min(round(0.7 * len(trials)), len(trials) - 1)]] = True
+    return train
+
+
+def choose_windows(X: Array, is_left: Mask, settings: DecoderSettings) -> list[TimeWindow]:
+    windows = find_windows(X, is_left, SLOW_SFREQ, settings.merge_within)
+    return [window for window in windows if window.gap_area >= settings.min_area][: settings.max_windows or None]
+
+
+def try_candidates(X: Array, is_left: Mask, windows: list[TimeWindow], n_splits: int) -> list[Candidate]:
+    """Every classifier on every window: validated on 70/30 splits, and fitted to all trials."""
+    splits = training_sets(is_left, n_splits)
+    train = np.vstack([splits, np.ones(len(is_left), bool)])
+    candidates = []
+    for window in windows:
+        x = X[:, window.channel, window.start : window.stop].astype(np.float64)
+        rules = classifiers.fit_rules(x, is_left, train)
+        for name, margins in classifiers.margins(x, is_left, train, rules).items():
+            rule = classifiers.Linear(*(part[-1] for part in rules[name])) if name in rules else None
+            if rule is None or rule.weights.any():
+                correct = ((margins[:-1] > 0) == is_left) & (margins[:-1] != 0)
+                candidates.append(Candidate(window, name, float(correct[~splits].mean()), rule))
+    return candidates
+
+
+def _select(candidates: list[Candidate], settings: DecoderSettings) -> list[Candidate]:
+    per_electrode: Counter[int] = Counter()
+    chosen = []
+    for candidate in sorted(candidates, key=lambda candidate: -candidate.accuracy):
+        per_electrode[candidate.window.channel] += 1
+        crowded = 0 < settings.etcs_per_electrode < per_electrode[candidate.window.channel]
+        if candidate.accuracy >= settings.min_accuracy and not crowded:
+            chosen.append(candidate)
+    return chosen[: settings.max_etcs or None]
+
+
+def fit_ensemble(X: Array, is_left: Mask, settings: DecoderSettings) -> Ensemble:
+    """Train on X (trials, channels, times), sampled at 50 Hz."""
+    candidates = try_candidates(X, is_left, choose_windows(X, is_left, settings), settings.splits)
+    chosen = _select(candidates, settings)
+    if not chosen:
+        raise NothingLearned(
+            f"None of {len(candidates)} electrode/window/classifier candidates told left from right with "
+            f"an accuracy of {settings.min_accuracy:g} in {len(X)} trials."
+        )
+    longest = max(candidate.window.stop - candidate.window.start for candidate in chosen)
+    weights, biases, examples = np.zeros((len(chosen), longest)), np.zeros(len(chosen)), []
+    for index, ((channel, start, stop, *_), _, _, rule) in enumerate(chosen):
+        if rule is None:
+            examples.append(np.pad(X[:, channel, start:stop], ((0, 0), (0, longest - stop + start))))
+        else:
+            weights[index, : len(rule.weights)], biases[index] = rule
+    return Ensemble(
+        windows=np.array([candidate.window[:3] for candidate in chosen]),
+        kinds=np.array([candidate.classifier for candidate in chosen]),
+        weights=weights,
+        biases=biases,
+        examples=np.array(examples, dtype=np.float64).reshape(len(examples), len(X), longest),
+        example_is_left=is_left,
+        n_candidates=np.array(len(candidates)),
+    )

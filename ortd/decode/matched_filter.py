@@ -1,0 +1,98 @@
+"""Slow potentials through a separable space-time matched filter."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ortd.datatypes import Array, Mask
+from ortd.decode.covariance import (
+    channel_covariance,
+    fill_in,
+    precision_for_filling,
+    shrinkage_for,
+    variances,
+)
+
+# The filter is touchy about these, so every combination is validated and the better ones are averaged.
+BINS = (3, 6, 12, 24)
+TIME_SHRINKAGE = (0.01, 0.1)
+SPACE_SHRINKAGE = (0.005, 0.05, 0.5)
+
+
+@dataclass(frozen=True)
+class MatchedFilter:
+    """evidence = Σ `weights` · (trial − `centre`), both (channels, times).
+
+    `pattern` (channels,) is where that evidence shows on the electrodes (Haufe et al. 2014).
+    """
+
+    weights: Array
+    centre: Array
+    precision: Array
+    pattern: Array
+
+    def evidence(self, trial: Array, good: Mask) -> float:
+        return float(np.einsum("ct,ct->", self.weights, fill_in(trial - self.centre, good, self.precision)))
+
+
+def _binning(n_times: int, n_bins: int) -> Array:
+    """The matrix (times, bins) that averages into bins."""
+    n_bins = min(n_bins, n_times)
+    members = (np.arange(n_times) * n_bins // n_times)[:, None] == np.arange(n_bins)
+    return np.asarray(members / members.sum(axis=0))
+
+
+def _time_whitener(noise: Array, amount: float) -> Array:
+    flat = noise.reshape(-1, noise.shape[2])
+    values, vectors = np.linalg.eigh(flat.T @ flat / len(flat))
+    return np.asarray(vectors / np.sqrt((1 - amount) * values + amount * (values.mean() or 1.0)))
+
+
+def candidate_filters(X: Array, is_left: Mask) -> tuple[Array, Array, Array]:
+    """One filter for each combination of settings, from X (trials, channels, times).
+
+    The noise covariance is taken as (channels) ⊗ (time). The left-minus-right mean is whitened by both, and
+    its first singular pair is the filter: spatial (filters, channels) and temporal (filters, times). The
+    third result is the midpoint of the class means.
+    """
+    left, right = X[is_left].mean(axis=0, dtype=np.float64), X[~is_left].mean(axis=0, dtype=np.float64)
+    spatial, temporal = [], []
+    for n_bins in BINS:
+        binning = _binning(X.shape[2], n_bins)
+        noise = X @ binning.astype(X.dtype) - np.where(is_left[:, None, None], left @ binning, right @ binning)
+        power = (noise**2).mean(axis=(0, 2))
+        scale = np.sqrt(variances(np.diag(power)))[:, None]
+        noise /= scale
+        values, vectors = np.linalg.eigh(channel_covariance(noise @ _time_whitener(noise, TIME_SHRINKAGE[-1])))
+        values = np.maximum(values, 0) / (values.mean() or 1.0)
+        rotated = vectors.T @ noise
+        difference = vectors.T @ ((left - right) @ binning / scale)
+        for in_space, in_time in product(SPACE_SHRINKAGE, TIME_SHRINKAGE):
+            gain = ((1 - in_space) * values + in_space)[:, None] ** -0.5
+            whitener = _time_whitener(gain * rotated, in_time)
+            u, _, vt = np.linalg.svd(gain * difference @ whitener, full_matrices=False)
+            spatial.append((vectors @ (gain * u[:, :1]) / scale)[:, 0])
+            temporal.append(binning @ whitener @ vt[0])
+    return np.array(spatial), np.array(temporal), (left + right) / 2
+
+
+def project(X: Array, spatial: Array, temporal: Array, centre: Array) -> Array:
+    """Each filter's output (trials, filters)."""
+    return np.asarray(np.einsum("nft,ft->nf", spatial @ (X - centre), temporal))
+
+
+def fit_matched_filter(X: Array, is_left: Mask, mixture: Array) -> MatchedFilter:
+    """The sum of the candidate filters, weighted by `mixture` (filters,)."""
+    spatial, temporal, centre = candidate_filters(X, is_left)
+    weights = (spatial.T * mixture) @ temporal
+    binned = (X - centre) @ _binning(X.shape[2], BINS[2])
+    amount = shrinkage_for(X.shape[1], len(X) * BINS[2])
+    evidence = np.einsum("nct,ct->n", X - centre, weights)
+    shown = np.einsum("n,nct->ct", evidence, binned) / (len(X) * (evidence.std() or 1.0))
+    return MatchedFilter(
+        weights=weights,
+        centre=centre,
+        precision=precision_for_filling(channel_covariance(binned), amount),
+        pattern=shown[:, np.argmax((shown**2).sum(axis=0))],
+    )

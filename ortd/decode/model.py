@@ -1,0 +1,116 @@
+"""A model: a decoder, with the electrodes it reads and the settings it was trained with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ortd.config import WINDOW_KEYS, Overrides, inherit
+from ortd.datatypes import Array, Mask
+from ortd.decode.decoder import Decision, Decoder
+from ortd.settings import Settings
+from ortd.signal import quality
+from ortd.signal.reference import Montage
+from ortd.signal.window import SLOW_SFREQ, Window, n_times
+
+_SELECTION_KEYS = ("max_windows", "max_etcs", "etcs_per_electrode", "min_area", "merge_within", "splits")
+_FIXED_KEYS = (*WINDOW_KEYS, *(f"decoder.{key}" for key in (*_SELECTION_KEYS, "min_accuracy")))
+
+
+class TrainingReport(BaseModel):
+    n_left: int
+    n_right: int
+    bad_channels: dict[str, str] = Field(description="Electrodes left out, with the reason")
+    artefact_trials: list[int] = Field(description="Trials left out")
+
+
+class EtcDescription(BaseModel):
+    electrode: str
+    start: float = Field(description="Seconds from go")
+    stop: float
+    classifier: str = Field(description="A to G, as in the paper")
+    weight: float
+
+
+class ModelDescription(BaseModel):
+    kind: Literal["etc", "spatial", "auto"]
+    chosen: str = Field(description="What does the decoding: etc, spatial or blend")
+    channels: list[str]
+    electrodes: list[str] = Field(description="Those that ETCs read")
+    etcs: list[EtcDescription]
+    n_candidates: int
+    bands: list[str] = Field(description="Those that the spatial decoder reads")
+    training: TrainingReport
+
+
+@dataclass(frozen=True)
+class Model:
+    """`usual` (4, channels) holds each electrode's levels in calibration.
+
+    `epoch_span` is the window, in seconds from go, of a model trained on an epochs file.
+    """
+
+    settings: Settings
+    ch_names: tuple[str, ...]
+    usual: Array
+    decoder: Decoder
+    training: TrainingReport
+    epoch_span: tuple[float, float] | None = None
+
+    @cached_property
+    def montage(self) -> Montage:
+        return Montage(self.settings.signal.reference, self.ch_names)
+
+    def settings_with(self, overrides: Overrides) -> Settings:
+        return inherit(self.settings, overrides, _FIXED_KEYS, "The model")
+
+    def copy(self, learning_rate: float) -> "Model":
+        """The model as it stands now, with weights of its own."""
+        decoder = replace(self.decoder, initial_weights=self.decoder.weights, learning_rate=learning_rate)
+        return replace(self, decoder=decoder)
+
+    def decide(self, window: Window, excluded: Mask, seen: int | None = None) -> tuple[Decision | None, Mask]:
+        """Score a window that holds this model's channels, and say which of them were bad."""
+        bad = (quality.judge(window.levels, self.usual) > 0) & ~excluded
+        good = ~(bad | excluded)
+        if not good.any():
+            return None, bad
+        bands = {name: self.montage.derive(data, good) for name, data in window.bands.items()}
+        return self.decoder.decide(bands, self.montage.usable(good), seen), bad
+
+    def time_of(self, samples: Array) -> Array:
+        """Seconds from go of these samples of the slow window."""
+        end = self.epoch_span[1] if self.epoch_span else -self.settings.task.lead
+        return np.asarray(np.round(end + (samples + 1 - n_times(self.window_length)) / SLOW_SFREQ, 6))
+
+    @property
+    def window_length(self) -> float:
+        return self.epoch_span[1] - self.epoch_span[0] if self.epoch_span else self.settings.task.window
+
+    def _etcs(self, names: Sequence[str]) -> list[EtcDescription]:
+        ensemble = self.decoder.ensemble
+        if ensemble is None:
+            return []
+        spans = self.time_of(ensemble.windows[:, 1:] - 1).tolist()
+        rows = zip(ensemble.windows[:, 0], spans, ensemble.kinds, self.decoder.weights, strict=True)
+        return [
+            EtcDescription(electrode=names[channel], start=start, stop=stop, classifier=kind, weight=weight)
+            for channel, (start, stop), kind, weight in rows
+        ]
+
+    def describe(self) -> ModelDescription:
+        decoder = self.decoder
+        etcs = self._etcs(self.montage.names)
+        return ModelDescription(
+            kind=self.settings.decoder.kind,
+            chosen=decoder.kind,
+            channels=list(self.ch_names),
+            electrodes=list(dict.fromkeys(etc.electrode for etc in etcs)),
+            etcs=etcs,
+            n_candidates=int(decoder.ensemble.n_candidates) if decoder.ensemble else 0,
+            bands=list(decoder.spatial.readers) if decoder.spatial else [],
+            training=self.training,
+        )

@@ -1,0 +1,54 @@
+"""Turning out-of-fold evidence into one calibrated probability."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from ortd.datatypes import Array, Mask
+
+N_FOLDS = 5
+
+
+class Stack(NamedTuple):
+    """log-odds of left = `weights` · evidence + `bias`. `loss` is the penalised negative log-likelihood."""
+
+    weights: Array
+    bias: float
+    loss: float
+
+
+def folds(is_left: Mask) -> list[Mask]:
+    """Test masks, each a contiguous stretch of either hand's trials: neighbours in time are alike."""
+    n_folds = min(N_FOLDS, is_left.sum(), (~is_left).sum())
+    fold_of = np.zeros(len(is_left), int)
+    for hand in (is_left, ~is_left):
+        fold_of[hand] = np.arange(hand.sum()) * n_folds // hand.sum()
+    return [fold_of == fold for fold in range(n_folds)]
+
+
+def separation(evidence: Array, is_left: Mask) -> Array:
+    """How well each column of evidence (trials, columns) separates the hands, rising with d'."""
+    difference = evidence[is_left].mean(axis=0) - evidence[~is_left].mean(axis=0)
+    return np.asarray(difference / (evidence.std(axis=0) + 1e-300))
+
+
+def stack(evidence: Array, is_left: Mask) -> Stack:
+    """Logistic regression on out-of-fold evidence (trials, members), with a unit normal prior.
+
+    No weight may be negative: a member that validates below chance is unlucky, not informative. The first
+    keeps a trace of weight, so that trials are still ranked when nothing validates.
+    """
+    scale = np.sqrt((evidence**2).mean(axis=0))
+    scale[scale == 0] = 1.0
+    design = np.column_stack([evidence / scale, np.ones(len(evidence))])
+
+    def loss(theta: Array) -> tuple[float, Array]:
+        log_odds = design @ theta
+        value = (np.logaddexp(0, log_odds) - is_left * log_odds).sum() + theta @ theta / 2
+        return float(value), design.T @ (expit(log_odds) - is_left) + theta
+
+    bounds = [(0.01, None), *[(0, None)] * (evidence.shape[1] - 1), (None, None)]
+    best = minimize(loss, np.full(design.shape[1], 0.1), jac=True, method="L-BFGS-B", bounds=bounds)
+    return Stack(best.x[:-1] / scale, float(best.x[-1]), float(best.fun))
