@@ -1,0 +1,1 @@
+"""Simulated people, for trying ortd without an amplifier."""
