@@ -84,13 +84,17 @@ def require(wanted: Sequence[str], available: Sequence[str], setting: str) -> li
     return [index for index in found if index is not None]
 
 
-def pick(stream: Stream, channels: Sequence[str]) -> tuple[str, ...]:
-    """The named channels, or else every neural one."""
+def pick(stream: Stream, channels: Sequence[str], lenient: bool = False) -> tuple[str, ...]:
+    """The named channels, or else every neural one that is not marked bad. If `lenient`, any may be absent."""
     if channels:
-        picks = require(channels, stream.ch_names, "signal.channels")
-        return tuple(dict.fromkeys(stream.ch_names[index] for index in picks))
-    typed = list(zip(stream.ch_names, stream.ch_types, strict=True))
-    if names := tuple(name for name, kind in typed if kind in NEURAL_TYPES):
+        if not lenient:
+            require(channels, stream.ch_names, "signal.channels")
+        picks = locate(channels, stream.ch_names)
+        return tuple(dict.fromkeys(stream.ch_names[index] for index in picks if index is not None))
+    kinds = zip(stream.ch_names, stream.ch_types, strict=True)
+    typed = [(name, "marked bad" if name in stream.bads else kind) for name, kind in kinds]
+    names = tuple(name for name, kind in typed if kind in NEURAL_TYPES)
+    if names or lenient:
         return names
     raise OrtdError(
         f"{stream.name} has no EEG or intracranial channel, only "

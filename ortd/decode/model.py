@@ -1,6 +1,6 @@
 """A model: a decoder, with the electrodes it reads and the settings it was trained with."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from ortd.config import WINDOW_KEYS, Overrides, inherit
-from ortd.datatypes import Array, Mask
+from ortd.datatypes import Array, Mask, Stream
 from ortd.decode.decoder import Decision, Decoder
+from ortd.errors import OrtdError
 from ortd.settings import Settings
 from ortd.signal import quality
 from ortd.signal.reference import Montage
@@ -66,6 +67,25 @@ class Model:
 
     def settings_with(self, overrides: Overrides) -> Settings:
         return inherit(self.settings, overrides, _FIXED_KEYS, "The model")
+
+    def check_source(
+        self, stream: Stream, band_names: Collection[str], epoch_span: tuple[float, float] | None
+    ) -> None:
+        """Refuse a source whose windows would not be like those that the model was trained on."""
+        if (epoch_span is None) != (self.epoch_span is None):
+            kinds = ("continuous signal", "epochs") if epoch_span else ("epochs", "continuous signal")
+            raise OrtdError(
+                f"The model was trained on {kinds[0]}, but {stream.name} holds {kinds[1]}. Only continuous "
+                "signal passes through the slow filter, so train a model on the same kind."
+            )
+        if epoch_span and self.epoch_span and not np.allclose(epoch_span, self.epoch_span, atol=0.011):
+            raise OrtdError(
+                f"The model reads {self.epoch_span[0]:g} to {self.epoch_span[1]:g} s, but the epochs of "
+                f"{stream.name} give {epoch_span[0]:g} to {epoch_span[1]:g} s."
+            )
+        spatial = self.decoder.spatial
+        if lacking := [band for band in (spatial.readers if spatial else ()) if band not in band_names]:
+            raise OrtdError(f"The model reads {lacking[0]}, which {stream.sfreq:g} Hz is too slow to carry.")
 
     def copy(self, learning_rate: float) -> "Model":
         """The model as it stands now, with weights of its own."""

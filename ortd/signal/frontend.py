@@ -50,6 +50,7 @@ class FrontEnd:
         self._block_size = max(1, int(stream.sfreq / WORKING_SFREQ))
         working_sfreq = stream.sfreq / self._block_size
         self._designs = band_filters(settings, working_sfreq)
+        self.band_names = tuple(self._designs)
         # Room for the clock's history, a piece of overshoot, and an amplifier well above its nominal rate.
         seconds = 1.5 * (max(settings.task.window + 1, HISTORY_SECONDS) + 2)
         self._capacity = math.ceil(seconds * working_sfreq)

@@ -69,3 +69,8 @@ def screen(levels: Array, excluded: Mask) -> Screening:
     while channels.any() and bad[trials][:, channels].any(axis=1).sum() > _SPARE_TRIALS_SHARE * len(bad):
         channels[np.argmax(bad[trials].sum(axis=0) * channels)] = False
     return Screening(usual, channels, ~bad[:, channels].any(axis=1), verdicts)
+
+
+def commonest_fault(verdicts: Array) -> str:
+    """The name of what most often went wrong, in one channel's verdicts (trials,)."""
+    return VERDICTS[1 + int(np.bincount(verdicts, minlength=len(VERDICTS))[1:].argmax())]

@@ -1,0 +1,92 @@
+"""From markers to trials."""
+
+from bisect import bisect_right, insort
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from operator import attrgetter
+
+from ortd.datatypes import TIME_EPSILON, Marker, Outcome, Reason
+from ortd.markers import matches
+from ortd.settings import TaskSettings
+from ortd.signal.window import Window
+
+#: A start marker this near another is the same one, sent twice.
+DOUBLED_WITHIN = 0.1
+_START = attrgetter("start")
+
+
+@dataclass(eq=False)
+class Trial:
+    """What the markers say of a trial and, after its cut-off, its `window` or the `fault` that cost it one."""
+
+    start: float
+    go: float
+    cutoff: float
+    outcome: Outcome | None = None
+    outcome_time: float | None = None
+    go_shown: float | None = None
+    window: Window | None = None
+    fault: Reason | None = None
+
+
+@lru_cache(maxsize=1024)
+def roles(label: str, task: TaskSettings) -> tuple[bool, bool, Outcome | None]:
+    """Whether a marker starts a trial, whether it reports go, and the outcome that it stands for."""
+    left, right = matches(label, task.left), matches(label, task.right)
+    # Wildcards can make a marker name both hands, and then it says nothing.
+    hand: Outcome | None = None if left == right else "left" if left else "right"
+    return matches(label, task.start), matches(label, task.go), "error" if matches(label, task.error) else hand
+
+
+class TrialBook:
+    """The trials on one timeline, in the order of their starts. `waiting` holds those not yet answered."""
+
+    def __init__(self, task: TaskSettings, markers: Iterable[Marker] = ()) -> None:
+        self._task = task
+        self._stray: Marker | None = None
+        self.trials: list[Trial] = []
+        self.waiting: list[Trial] = []
+        for marker in markers:
+            self.mark(marker)
+
+    def mark(self, marker: Marker) -> Trial | None:
+        """Take in a marker, and return the trial whose outcome or time of go it changed."""
+        starts, shows_go, outcome = roles(marker.label, self._task)
+        if starts:
+            self._open(marker.time)
+        index = bisect_right(self.trials, marker.time + TIME_EPSILON, key=_START)
+        trial = self.trials[index - 1] if index else None
+        if trial is not None and marker.time <= self.outcome_deadline(trial):
+            shown = shows_go and trial.go_shown is None
+            # The first outcome stands, except that an error may follow a hand: both may have been lifted.
+            settled = outcome not in (None, trial.outcome) and (trial.outcome is None or outcome == "error")
+            if shown:
+                trial.go_shown = marker.time
+            if settled:
+                trial.outcome, trial.outcome_time = outcome, marker.time
+            if shown or settled:
+                return trial
+        if outcome and not starts:
+            self._stray = marker
+        return None
+
+    def _open(self, start: float) -> None:
+        index = bisect_right(self.trials, start, key=_START)
+        if any(abs(near.start - start) < DOUBLED_WITHIN for near in self.trials[max(0, index - 1) : index + 1]):
+            return
+        go = start + self._task.go_after
+        trial = Trial(start, go, go - self._task.lead)
+        self.trials.insert(index, trial)
+        insort(self.waiting, trial, key=_START)
+        # An outcome on another stream can overtake its own start marker.
+        stray, self._stray = self._stray, None
+        if stray is not None and stray.time + TIME_EPSILON >= start:
+            self.mark(stray)
+
+    def outcome_deadline(self, trial: Trial) -> float:
+        return max(trial.start, trial.go) + self._task.outcome_within
+
+    def is_settled(self, trial: Trial) -> bool:
+        """Whether the trial has its outcome, or has been overtaken by the next start."""
+        return trial.outcome is not None or trial is not self.trials[-1]
