@@ -56,18 +56,13 @@ class Predictor:
         self.n_closed = 0
         self._trains_itself = trains_itself
         self._scores: list[float] = []
-        self._next_training = calibration_trials
+        #: Even with a model brought along, no refit comes sooner: one on a few trials would be worse.
+        self.next_training = calibration_trials
         self._rows: Array | slice = slice(None)
         self._excluded: Mask = np.zeros(0, bool)
         self.drop_off = settings.decoder.drop_off
         if model is not None:
             self.use(model)
-            # A refit on a handful of new trials would be worse than the model that was brought.
-            self._next_training = calibration_trials if self._retrains else math.inf
-
-    @property
-    def _retrains(self) -> bool:
-        return self.settings.training.retrain_every > 0
 
     @property
     def records(self) -> list[TrialRecord]:
@@ -75,13 +70,21 @@ class Predictor:
 
     def configure(self, settings: Settings, ch_names: tuple[str, ...] | None = None) -> None:
         """Change the settings, or say which channels the windows hold."""
-        self.settings = settings
+        before, self.settings = self.settings, settings
+        if self.model is not None and settings.decoder.learning_rate != before.decoder.learning_rate:
+            self.model = self.model.copy(settings.decoder.learning_rate)
+        if self.model is not None and settings.training.retrain_every != before.training.retrain_every:
+            self._schedule_refit()
         self.ch_names = self.ch_names if ch_names is None else ch_names
         self._update_drop_off()
         if self.model is not None and self.ch_names:
             rows = locate(self.model.ch_names, self.ch_names)
             self._rows = slice(len(rows)) if rows == list(range(len(rows))) else np.array(rows)
             self._excluded = excluded_mask(settings, self.model.ch_names)
+
+    def _schedule_refit(self) -> None:
+        every = self.settings.training.retrain_every
+        self.next_training = self.n_closed + every if every else math.inf
 
     def _update_drop_off(self) -> None:
         decoder = self.settings.decoder
@@ -140,9 +143,14 @@ class Predictor:
             except (TooFewTrials, NothingLearned) as error:
                 self.training_failed(error)
 
+    def take(self, trial: Trial) -> None:
+        """All three steps, for a trial that is already over."""
+        self.reveal(self.answer(trial))
+        self.close()
+
     @property
     def training_due(self) -> bool:
-        return self.n_closed >= self._next_training
+        return self.n_closed >= self.next_training
 
     @property
     def examples(self) -> list[Example]:
@@ -156,15 +164,15 @@ class Predictor:
         """The trials so far. Raises TooFewTrials."""
         examples = self.examples
         check_balance(examples, self.settings)
-        self._next_training = self.n_closed + self.settings.training.retrain_every if self._retrains else math.inf
+        self._schedule_refit()
         return TrainingSet(self.settings, self.ch_names, examples, self.epoch_span)
 
     def use(self, model: Model) -> None:
         """Let a model take over, from the next trial."""
         self.model = model.copy(self.settings.decoder.learning_rate)
         self.calibrating, self.note = False, ""
-        if not self._retrains:
-            self._next_training = math.inf
+        if not self.settings.training.retrain_every:
+            self.next_training = math.inf
         self.configure(self.settings)
 
     def training_failed(self, error: OrtdError) -> None:
@@ -172,9 +180,9 @@ class Predictor:
         self.note = str(error)
         if isinstance(error, TooFewTrials):
             if self.training_due or self.model is None:
-                self._next_training = self.n_closed + 1
+                self.next_training = self.n_closed + 1
         elif self.model is None:
-            self._next_training = self.n_closed + RETRY_AFTER
+            self.next_training = self.n_closed + RETRY_AFTER
             self.calibrating &= self.n_closed < self.calibration_trials
         if self.calibrating:
-            self._next_training = max(self._next_training, self.calibration_trials)
+            self.next_training = max(self.next_training, self.calibration_trials)

@@ -10,7 +10,9 @@ from ortd.settings import SignalSettings
 def trigger_picks(stream: Stream, signal: SignalSettings) -> list[int]:
     if signal.triggers:
         return require(signal.triggers, stream.ch_names, "signal.triggers")
-    return [index for index, kind in enumerate(stream.ch_types) if kind == "stim"]
+    picks = [index for index, kind in enumerate(stream.ch_types) if kind == "stim"]
+    # Neuromag files hold each trigger line, and one channel that sums them.
+    return [index for index in picks if stream.ch_names[index] in ("STI101", "STI 014")][:1] or picks
 
 
 class EdgeFinder:

@@ -17,9 +17,10 @@ from ortd.settings import Section
 from ortd.simulate.background import record
 
 # Tuned so that ETC's accuracy climbs toward go roughly as in the paper. This is tuning, not evidence.
-_CHOICE_MICROVOLTS = 30.0
-_MOVEMENT_MICROVOLTS = 80.0
+_CHOICE_MICROVOLTS = 80.0
+_MOVEMENT_MICROVOLTS = 120.0
 _CLEAR_LEAD = 0.2
+_EARLY_SHARE = 0.3
 _TRACE_STRIDE = 10
 _RESET_SECONDS = 0.3
 _RESPONSE_SECONDS = 0.8
@@ -135,7 +136,7 @@ class SimulatedSubject:
             # The leader suppresses its rival, and both weigh more on the signal as go nears: a steady level
             # would not pass the 0.1 Hz edge.
             elapsed = np.clip((times - trial.start) / self.simulation.go_after, 0, 1)
-            strength = 0.15 * np.minimum(10 * elapsed, 1) + 0.85 * elapsed**2
+            strength = _EARLY_SHARE * np.minimum(10 * elapsed, 1) + (1 - _EARLY_SHARE) * elapsed**2
             strength *= np.clip(1 - (times - trial.moved) / _RESET_SECONDS, 0, 1)
             choice = np.tanh(lead / _CLEAR_LEAD) * strength * _CHOICE_MICROVOLTS * self.simulation.effect
             activity += np.outer(choice, self._choice_pattern)

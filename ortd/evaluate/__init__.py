@@ -1,0 +1,1 @@
+"""Replaying recordings, and saying honestly how well it went."""

@@ -1,0 +1,110 @@
+"""The summary of a sequence of trial records."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from pydantic import BaseModel, Field
+from scipy.special import betaincinv, gammaln
+
+from ortd.datatypes import HANDS, Array, Hand, TrialRecord
+
+
+class Summary(BaseModel):
+    """Accuracies are over the predicted trials, and null while there are none."""
+
+    n_trials: int
+    n_tested: int = Field(description="Trials after calibration with a left or right outcome")
+    n_predicted: int
+    n_correct: int
+    accuracy: float | None
+    interval: tuple[float, float] | None = Field(description="95%, Clopper-Pearson")
+    balanced_accuracy: float | None
+    drop_rate: float | None
+    p_value: float = Field(description="One-sided and exact, given each trial's previous outcome")
+    chance: float | None = Field(description="What these predictions would score with no information")
+    commoner_hand_accuracy: float | None = Field(description="Of always guessing the commoner hand")
+    history_accuracy: float | None = Field(description="Of guessing from the earlier choices alone")
+    confusion: dict[Hand, dict[str, int]] = Field(description="Counts by actual hand, then by prediction")
+    balance: dict[Hand, int] = Field(description="How often each hand was raised, calibration included")
+    abstentions: dict[str, int] = Field(description="By reason")
+
+
+def interval(correct: int, total: int) -> tuple[float, float]:
+    low = betaincinv(correct, total - correct + 1, 0.025) if correct else 0.0
+    return float(low), float(betaincinv(correct + 1, total - correct, 0.975) if correct < total else 1.0)
+
+
+def _null_hits(n: int, n_left: int, n_said_left: int) -> Array:
+    """The distribution (n + 1,) of the number correct, when n outcomes are dealt to the predictions at random."""
+    both = np.arange(max(0, n_left + n_said_left - n), min(n_left, n_said_left) + 1)
+    neither = n - n_left - n_said_left + both
+    log_weights = -sum(gammaln(cell + 1) for cell in (both, n_left - both, n_said_left - both, neither))
+    pmf = np.zeros(n + 1)
+    pmf[both + neither] = np.exp(log_weights - np.max(log_weights))
+    return np.asarray(pmf / pmf.sum())
+
+
+def conditional_test(said_left: Sequence[bool], is_left: Sequence[bool], strata: Sequence[Hashable]) -> tuple[float, float]:
+    """The p-value and the expected number correct, over every permutation of outcomes within each stratum.
+
+    The last movement rings on into the next window, and choices follow habits. With the previous outcome as
+    the stratum, neither those nor a favourite hand can pass for prediction.
+    """
+    said, actual = np.array(said_left, bool), np.array(is_left, bool)
+    pmf = np.ones(1)
+    for stratum in dict.fromkeys(strata):
+        own = np.array([other == stratum for other in strata])
+        pmf = np.convolve(pmf, _null_hits(int(own.sum()), int(actual[own].sum()), int(said[own].sum())))
+    return min(1.0, float(pmf[(said == actual).sum() :].sum())), float(pmf @ np.arange(len(pmf)))
+
+
+def history_credit(outcomes: Sequence[str | None]) -> list[float]:
+    """For each trial, 1, ½ or 0: did the hand that most often followed the previous outcome so far come again?"""
+    followers: defaultdict[str | None, Counter[str | None]] = defaultdict(Counter)
+    credits = []
+    for previous, outcome in zip([None, *outcomes], outcomes, strict=False):
+        seen = followers[previous]
+        credits.append(float(np.sign(seen[outcome] - seen["right" if outcome == "left" else "left"]) + 1) / 2)
+        seen[outcome] += 1
+    return credits
+
+
+def summarise(records: Sequence[TrialRecord]) -> Summary:
+    outcomes = [record.actual for record in records]
+    tested = [index for index, record in enumerate(records) if record.actual in HANDS and not record.calibration]
+    predicted = [index for index in tested if records[index].prediction]
+    pairs = Counter((records[index].actual, records[index].prediction) for index in tested)
+    n, correct = len(predicted), sum(pairs[hand, hand] for hand in HANDS)
+    per_hand = [sum(pairs[hand, said] for said in HANDS) for hand in HANDS]
+    p_value, expected = conditional_test(
+        [records[index].prediction == "left" for index in predicted],
+        [outcomes[index] == "left" for index in predicted],
+        [outcomes[index - 1] if index else None for index in predicted],
+    )
+    credits = history_credit(outcomes)
+    recalls = [pairs[hand, hand] / count for hand, count in zip(HANDS, per_hand, strict=True) if count]
+    return Summary(
+        n_trials=len(records),
+        n_tested=len(tested),
+        n_predicted=n,
+        n_correct=correct,
+        accuracy=correct / n if n else None,
+        interval=interval(correct, n) if n else None,
+        balanced_accuracy=sum(recalls) / 2 if len(recalls) == 2 else None,
+        drop_rate=1 - n / len(tested) if tested else None,
+        p_value=p_value,
+        chance=expected / n if n else None,
+        commoner_hand_accuracy=max(per_hand) / n if n else None,
+        history_accuracy=sum(credits[index] for index in predicted) / n if n else None,
+        confusion={hand: {said or "dropped": pairs[hand, said] for said in (*HANDS, None)} for hand in HANDS},
+        balance={hand: outcomes.count(hand) for hand in HANDS},
+        abstentions=dict(Counter(record.reason for record in records if record.reason)),
+    )
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """p-values corrected for their number, whatever their dependence (Holm 1979)."""
+    order = np.argsort(p_values, kind="stable")
+    raised = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return list(np.minimum(raised, 1)[np.argsort(order)].tolist())

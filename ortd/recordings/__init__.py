@@ -1,0 +1,1 @@
+"""Recordings in, and out: file formats, event tables and the run folder."""

@@ -1,0 +1,62 @@
+"""Markers from an event table."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ortd.datatypes import Array, Marker
+from ortd.engine.trials import roles
+from ortd.errors import OrtdError
+from ortd.recordings.recording import Source
+from ortd.recordings.tables import is_number, read_table
+from ortd.settings import Settings
+
+_LABEL_COLUMNS = ("trial_type", "value")
+
+
+def _check_seconds(times: Array, where: str, source: Source) -> None:
+    times = times[np.isfinite(times)]
+    if not len(times) or times.max() <= 1.5 * source.duration:
+        return
+    sfreq = source.stream.sfreq
+    # A table that is merely longer than its recording would, once divided, crowd its events together.
+    guesses = [
+        f"{unit} (divide them by {divisor:g})"
+        for unit, divisor in (("milliseconds", 1000.0), ("samples", sfreq), ("microseconds", 1e6))
+        if 0.1 * len(np.unique(times)) <= times.max() / divisor <= 1.05 * source.duration
+    ]
+    if guesses:
+        raise OrtdError(
+            f"{where} runs to {times.max():g}, but the recording lasts {source.duration:g} s. "
+            f"Times must be in seconds, and these look like {' or '.join(guesses)}."
+        )
+
+
+def read_events(path: Path, settings: Settings, source: Source) -> list[Marker]:
+    """The markers of a table whose times are seconds from the first sample of `source`."""
+    names = settings.events
+    label_names = [names.label_column] if names.label_column else list(_LABEL_COLUMNS)
+    table = read_table(path, ["onset", *label_names, *filter(None, [names.start_column])])
+
+    def seconds(name: str, remedy: str) -> Array:
+        times = table.numbers(table.require([name], remedy))
+        _check_seconds(times, f"In {path}, {name}", source)
+        return times
+
+    table.require(label_names, "Name the column with the markers in events.label_column.")
+    columns = [table.texts(column) for name in label_names if (column := table.find(name)) is not None]
+    labels = next((texts for texts in columns if any(texts)), columns[0])
+    labels = [label.replace(",", ".") if is_number(label) else label for label in labels]
+    markers = []
+    if names.start_column:
+        starts = seconds(names.start_column, "Correct events.start_column.")
+        onsets = starts if table.find("onset") is None else seconds("onset", "")
+        onsets = np.where(np.isnan(onsets), starts, onsets)
+        opener = next((name for name in settings.task.start if not roles(name, settings.task)[2]), None)
+        if opener is None:
+            raise OrtdError("With events.start_column, task.start must not be one of the outcome markers.")
+        markers = [Marker(start, opener) for start in starts[np.isfinite(starts)].tolist()]
+    else:
+        onsets = seconds("onset", "Call the column of times onset, or name it in events.start_column.")
+    rows = zip(onsets.tolist(), labels, strict=True)
+    return markers + [Marker(time, label) for time, label in rows if label and np.isfinite(time)]

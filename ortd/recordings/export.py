@@ -1,0 +1,164 @@
+"""Writing recordings as FIF, BrainVision or BIDS, a block at a time."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from ortd.channels import NEURAL_TYPES
+from ortd.datatypes import Array, Marker, TrialRecord
+from ortd.errors import OrtdError, import_extra
+from ortd.recordings.formats.mne_files import quietly
+from ortd.recordings.recording import Recording
+from ortd.recordings.survey import survey
+
+JOIN = "BAD boundary"
+
+
+def prediction_markers(records: Iterable[TrialRecord], recording: Recording) -> list[Marker]:
+    """An event at each cut-off. No label can be mistaken for an outcome such as `left`."""
+    return [
+        Marker(r.cutoff_time, f"predicted_{r.prediction}" if r.prediction else f"abstained_{r.reason}")
+        for r in records
+        if 0 <= r.cutoff_time - recording.origin <= recording.duration
+    ]
+
+
+def on_sample_count(recording: Recording, markers: Sequence[Marker], max_gap: float) -> tuple[int, list[Marker]]:
+    """These formats count samples and cannot hold a gap. So gaps become joins, and markers move with the signal.
+
+    Returns the number of samples, and the markers on the new timeline.
+    """
+    sfreq = recording.stream.sfreq
+    gaps = [time for time, _ in survey(recording, max_gap).gaps]
+    times = np.array([marker.time for marker in markers])
+    positions, joins, done = np.full(len(times), np.nan), set(), 0
+    for chunk in recording.chunks():
+        stamps = np.fmax.accumulate(chunk.stamps)
+        before = stamps.searchsorted(times + 1e-9, "right") - 1
+        here = (before >= 0) & ((times <= stamps[-1] + 1 / sfreq) | ~(positions >= done))
+        within = np.clip((times - stamps[before]) * sfreq, 0, 0.99)
+        positions[here] = (done + before + within)[here]
+        joins |= {done} if chunk.restart else set()
+        joins |= set((done + 1 + np.flatnonzero(np.isin(chunk.stamps, gaps))).tolist())
+        done += len(stamps)
+    # What came before the first sample or after the last keeps its order, at that edge.
+    positions = np.clip(np.nan_to_num(positions), 0, done - 1)
+    moved = [Marker(position / sfreq, marker.label) for position, marker in zip(positions, markers, strict=True)]
+    return done, sorted(moved + [Marker(join / sfreq, JOIN) for join in joins if 0 < join < done], key=lambda m: m.time)
+
+
+class _Volts:
+    """Hands out a recording's samples in order, as (channels, samples)."""
+
+    def __init__(self, recording: Recording) -> None:
+        stream = recording.stream
+        self._gains = np.where(np.array(stream.ch_types) == "stim", 1.0, np.array(stream.scales) / 1e6)
+        self._chunks = recording.chunks()
+        self._rest = np.zeros((0, len(self._gains)))
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def take(self, count: int) -> Array:
+        parts = [self._rest]
+        while sum(map(len, parts)) < count:
+            parts.append(next(self._chunks).data * self._gains)
+        data = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        self._rest = data[count:]
+        return data[:count].T
+
+
+class _StreamedRaw(mne.io.BaseRaw):  # type: ignore[misc]
+    def _read_segment_file(self, data: Array, idx: Any, fi: int, start: int, stop: int, *_: Any) -> None:
+        data[:] = self._raw_extras[fi]["volts"].take(stop - start)[idx]
+
+
+def _annotate(raw: Any, recording: Recording, markers: Sequence[Marker]) -> None:
+    raw.info["bads"] = list(recording.stream.bads)
+    raw.set_annotations(mne.Annotations([m.time for m in markers], 0, [_one_line(m.label) for m in markers]))
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\0-\x1f]", " ", text)
+
+
+@contextmanager
+def _staged(folder: Path) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all of them are written."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".ortd-") as scratch:
+        yield Path(scratch)
+        for file in Path(scratch).iterdir():
+            file.replace(folder / file.name)
+
+
+def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], path: Path, double: bool = False) -> None:
+    stream = recording.stream
+    with quietly(), _staged(path.parent) as scratch:
+        info = mne.create_info(list(stream.ch_names), stream.sfreq, list(stream.ch_types))
+        info["description"] = recording.description or None
+        extras = [{"volts": _Volts(recording)}]
+        raw = _StreamedRaw(info, last_samps=[n_samples - 1], raw_extras=extras, buffer_size_sec=1.0)
+        _annotate(raw, recording, markers)
+        raw.save(scratch / path.name, fmt="double" if double else "single")
+
+
+def write_brainvision(recording: Recording, markers: Sequence[Marker], path: Path) -> None:
+    """The format is three plain files. The libraries that write it need all the signal in memory."""
+    stream = recording.stream
+
+    def field(text: str) -> str:
+        return _one_line(text).replace(",", r"\1")
+
+    def write(suffix: str, kind: str, *lines: str) -> None:
+        top = [f"Brain Vision Data Exchange {kind} File Version 1.0", "", "[Common Infos]", "Codepage=UTF-8"]
+        text = "\n".join([*top, f"DataFile={path.stem}.eeg", *lines, ""])
+        (scratch / f"{path.stem}{suffix}").write_text(text, encoding="utf-8", newline="\r\n")
+
+    with _staged(path.parent) as scratch:
+        with (scratch / f"{path.stem}.eeg").open("wb") as file:
+            for chunk in recording.chunks():
+                file.write(chunk.data.astype("<f4").tobytes())
+        channels = [
+            f"Ch{number}={field(name)},,{'1,n/a' if kind == 'stim' else f'{scale!r},µV'}"
+            for number, (name, kind, scale) in enumerate(zip(stream.ch_names, stream.ch_types, stream.scales, strict=True), 1)
+        ]
+        write(
+            ".vhdr", "Header", f"MarkerFile={path.stem}.vmrk", "DataFormat=BINARY", "DataOrientation=MULTIPLEXED",
+            f"NumberOfChannels={len(channels)}", f"SamplingInterval={1e6 / stream.sfreq!r}",
+            "", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]", *channels,
+        )  # fmt: skip
+        events = [
+            f"Mk{number}=Comment,{field(label)},{round(time * stream.sfreq) + 1},1,0"
+            for number, (time, label) in enumerate(markers, 1)
+        ]
+        write(".vmrk", "Marker", "", "[Marker Infos]", *events)
+
+
+def write_bids(recording: Recording, markers: Sequence[Marker], root: Path, subject: str, run: int) -> Path:
+    mne_bids = import_extra("mne_bids", "formats", "Writing BIDS")
+    if not re.fullmatch("[A-Za-z0-9]{1,40}", subject):
+        raise OrtdError(f"BIDS allows only letters and digits in a subject's name, and {subject!r} has others.")
+    stream = recording.stream
+    datatype = "ieeg" if set(stream.ch_types) & (NEURAL_TYPES - {"eeg"}) else "eeg"
+    target = mne_bids.BIDSPath(subject=subject, task="matchingpennies", run=f"{run:02d}", datatype=datatype, root=root)
+    if list(root.glob(f"sub-{subject}/{datatype}/{target.basename}_*")):
+        raise OrtdError(f"{root} already holds {target.basename}. Give another --subject, or another folder.")
+    root.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(dir=root, prefix=".ortd-"))
+    try:
+        write_brainvision(recording, markers, scratch / "run.vhdr")
+        with quietly():
+            raw = mne.io.read_raw_brainvision(scratch / "run.vhdr")
+            raw.set_channel_types(dict(zip(raw.ch_names, stream.ch_types, strict=True)))
+            _annotate(raw, recording, markers)
+            return Path(mne_bids.write_raw_bids(raw, target).fpath)
+    finally:
+        shutil.rmtree(scratch)

@@ -1,0 +1,148 @@
+"""XDF's chunks, read and written one at a time.
+
+pyxdf loads a whole file into memory, can misread one that was cut short, and does not write.
+"""
+
+import struct
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO, NamedTuple
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from ortd.datatypes import Array, Marker
+from ortd.stream_info import StreamInfo
+
+MAGIC = b"XDF:"
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
+DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+
+
+class Place(NamedTuple):
+    """A chunk's `tag` and `stream`, and where the rest of its content lies."""
+
+    tag: int
+    stream: int
+    start: int
+    stop: int
+
+
+def _length(buffer: bytes, at: int) -> tuple[int, int]:
+    """A variable-length integer, and where it ends."""
+    width = buffer[at]
+    if width not in (1, 4, 8) or at + 1 + width > len(buffer):
+        raise ValueError("a length is damaged")
+    return int.from_bytes(buffer[at + 1 : at + 1 + width], "little"), at + 1 + width
+
+
+def _after_next_boundary(file: BinaryIO, at: int) -> int | None:
+    while file.seek(at) and len(block := file.read(2**20)) >= len(_BOUNDARY_BYTES):
+        if (found := block.find(_BOUNDARY_BYTES)) >= 0:
+            return at + found + len(_BOUNDARY_BYTES)
+        at += len(block) - len(_BOUNDARY_BYTES) + 1
+    return None
+
+
+def places(file: BinaryIO) -> Iterator[Place | None]:
+    """Every whole chunk, and None wherever damage or an early end was skipped."""
+    size = file.seek(0, 2)
+    at: int | None = len(MAGIC)
+    while at is not None and at < size:
+        file.seek(at)
+        head = file.read(15)
+        try:
+            length, body = _length(head, 0)
+            (tag,) = struct.unpack_from("<H", head, body)
+            owned = tag not in (FILE_HEADER, BOUNDARY)
+            stream = struct.unpack_from("<I", head, body + 2)[0] if owned else 0
+            whole = FILE_HEADER <= tag <= STREAM_FOOTER and 2 + 4 * owned <= length <= size - at - body
+        except (ValueError, struct.error):
+            whole = False
+        if whole:
+            yield Place(tag, stream, at + body + 2 + 4 * owned, at + body + length)
+            at += body + length
+        else:
+            yield None
+            at = _after_next_boundary(file, at + 1)
+
+
+def content(file: BinaryIO, place: Place) -> bytes:
+    file.seek(place.start)
+    return file.read(place.stop - place.start)
+
+
+def _sample_dtype(dtype: np.dtype[np.generic] | str, n_channels: int) -> np.dtype[np.void]:
+    return np.dtype([("stamped", "u1"), ("stamp", "<f8"), ("values", dtype, (n_channels,))])
+
+
+def parse_samples(body: bytes, info: StreamInfo, last_stamp: float) -> tuple[Array, Array]:
+    """Values (samples, channels) and stamps. A sample with no stamp follows the one before by a period."""
+    count, at = _length(body, 0)
+    is_text = info.format == "string"
+    layout = _sample_dtype("u1" if is_text else DTYPES[info.format], info.n_channels)
+    if not is_text and len(body) - at == count * layout.itemsize:
+        samples = np.frombuffer(body, layout, count, at)
+        return samples["values"], samples["stamp"]
+    period, width = 1 / info.sfreq if info.sfreq else 0.0, layout.itemsize - 9
+    stamps, values = [], []
+    for _ in range(count):
+        last_stamp = struct.unpack_from("<d", body, at + 1)[0] if body[at] else last_stamp + period
+        at += 9 if body[at] else 1
+        stamps.append(last_stamp)
+        for _ in range(info.n_channels if is_text else 1):
+            length, at = _length(body, at) if is_text else (width, at)
+            values.append(body[at : at + length])
+            at += length
+    if at != len(body):
+        raise ValueError("a chunk's samples do not fill it")
+    flat = np.array(values, object) if is_text else np.frombuffer(b"".join(values), DTYPES[info.format])
+    return flat.reshape(count, info.n_channels), np.array(stamps)
+
+
+def _chunk(tag: int, stream: int | None, body: bytes) -> bytes:
+    head = struct.pack("<H", tag) + (b"" if stream is None else struct.pack("<I", stream))
+    return struct.pack("<BI", 4, len(head) + len(body)) + head + body
+
+
+def _xml(root: Element, **values: object) -> bytes:
+    for tag, value in values.items():
+        SubElement(root, tag).text = str(value)
+    return b'<?xml version="1.0"?>' + tostring(root, encoding="unicode").encode()
+
+
+def file_header() -> bytes:
+    return MAGIC + _chunk(FILE_HEADER, None, _xml(Element("info"), version="1.0"))
+
+
+def stream_header(stream: int, info: StreamInfo) -> bytes:
+    root = Element("info")
+    channels = SubElement(SubElement(root, "desc"), "channels")
+    for label, kind, unit in info.channels:
+        _xml(SubElement(channels, "channel"), label=label, type=kind, unit=unit)
+    xml = _xml(
+        root, name=info.name, type=info.type, channel_count=info.n_channels, nominal_srate=repr(info.sfreq),
+        channel_format=info.format,
+    )  # fmt: skip
+    return _chunk(STREAM_HEADER, stream, xml)
+
+
+def signal_chunk(stream: int, data: Array, stamps: Array) -> bytes:
+    samples = np.empty(len(stamps), _sample_dtype(data.dtype.newbyteorder("<"), data.shape[1]))
+    samples["stamped"], samples["stamp"], samples["values"] = 8, stamps, data
+    return _chunk(SAMPLES, stream, struct.pack("<BI", 4, len(stamps)) + samples.tobytes())
+
+
+def marker_chunk(stream: int, markers: Sequence[Marker]) -> bytes:
+    encoded = [(time, label.encode(errors="replace")) for time, label in markers]
+    samples = b"".join(struct.pack("<BdBI", 8, time, 4, len(text)) + text for time, text in encoded)
+    return _chunk(SAMPLES, stream, struct.pack("<BI", 4, len(markers)) + samples)
+
+
+def clock_offset(stream: int, time: float, offset: float) -> bytes:
+    return _chunk(CLOCK_OFFSET, stream, struct.pack("<dd", time, offset))
+
+
+def boundary() -> bytes:
+    """A landmark from which a reader can go on after damage."""
+    return _chunk(BOUNDARY, None, _BOUNDARY_BYTES)

@@ -1,0 +1,114 @@
+"""From a path to a recording, whatever its format."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ortd.datatypes import Chunk, Marker
+from ortd.errors import OrtdError, brief, listing
+from ortd.recordings import bids
+from ortd.recordings.events import read_events
+from ortd.recordings.formats import mne_files
+from ortd.recordings.formats.neuralynx import read_neuralynx
+from ortd.recordings.formats.nwb import read_nwb
+from ortd.recordings.formats.xdf import read_xdf
+from ortd.recordings.recording import Epochs, Recording
+from ortd.settings import Settings
+from ortd.signal.triggers import EdgeFinder, trigger_picks
+
+_MAIN_SUFFIXES = (".xdf", ".fif", ".vhdr", ".edf", ".bdf", ".gdf", ".set", ".nwb")
+_MAIN_FILE_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_TABLES = (".tsv", ".csv", ".xlsx", ".xls")
+_FORMATS = "XDF, FIF, BrainVision, EDF, BDF, GDF, EEGLAB, Neuralynx, NWB, run folders, and what else MNE reads"
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """Damage can surface as almost any error of a format's library."""
+    try:
+        yield
+    except OrtdError:
+        raise
+    except FileNotFoundError as error:
+        missing = Path(error.filename).name if error.filename else brief(error)
+        raise OrtdError(f"{path} needs a companion file that is missing: {missing}.") from error
+    except Exception as error:
+        if "Unsupported file type" in str(error):
+            raise OrtdError(f"{path} is not a kind of file that ortd reads ({_FORMATS}).") from error
+        raise OrtdError(f"{path} is damaged, or is not what its name says ({brief(error)}).") from error
+
+
+def _main_file(path: Path) -> Path:
+    """The file to open, given a folder or one of a recording's companion files."""
+    if not path.exists():
+        raise OrtdError(f"There is no file or folder {path}.")
+    if path.is_dir():
+        if path.suffix in (".mff", ".ds", ".mefd") or any(p.suffix.casefold() == ".ncs" for p in path.iterdir()):
+            return path
+        inside = [*path.glob("*"), *path.glob("*eeg/*"), *path.glob("s*-*/*eeg/*"), *path.glob("sub-*/ses-*/*eeg/*")]
+        found = sorted(file for file in inside if file.suffix.casefold() in _MAIN_SUFFIXES)
+        if len(found) != 1:
+            names = listing(file.relative_to(path) for file in found)
+            raise OrtdError(f"{path} holds several recordings; name one of {names}." if found else f"{path} holds no recording.")
+        path = found[0]
+    suffix = path.suffix.casefold()
+    if suffix in _TABLES:
+        raise OrtdError(f"{path} is a table, not a recording. Name the recording, and give the table with --events.")
+    if main := _MAIN_FILE_OF.get(suffix):
+        if path.with_suffix(main).exists():
+            path = path.with_suffix(main)
+        elif suffix != ".dat" and not path.with_suffix(".21E").exists():  # Nihon Kohden also uses .eeg.
+            raise OrtdError(f"{path} needs a companion file that is missing: {path.with_suffix(main).name}.")
+    if not path.stat().st_size:
+        raise OrtdError(f"{path} is empty.")
+    return path
+
+
+def _read(path: Path, settings: Settings) -> Recording | Epochs:
+    suffix = path.suffix.casefold()
+    if suffix in (".ncs", ".nev") or (path.is_dir() and suffix not in (".mff", ".ds", ".mefd")):
+        return read_neuralynx(path, settings)
+    if mne_files.holds_epochs(path):
+        return mne_files.read_epochs(path, settings)
+    return {".xdf": read_xdf, ".nwb": read_nwb}.get(suffix, mne_files.read_continuous)(path, settings)
+
+
+def _trigger_markers(recording: Recording, settings: Settings) -> list[Marker]:
+    picks = trigger_picks(recording.stream, settings.signal)
+    edges = EdgeFinder(settings.signal.trigger_mask)
+    return [m for chunk in recording.chunks() for m in edges(chunk.data[:, picks], chunk.stamps)] if picks else []
+
+
+def open_recording(path: Path, settings: Settings, events: Path | None = None) -> Recording | Epochs:
+    """Open a recording. The markers of an `events` table take the place of its own."""
+    path = _main_file(path)
+    with _explained(path):
+        source = _read(path, settings)
+    if isinstance(source, Epochs):
+        if events:
+            raise OrtdError(f"{path} holds epochs, which carry their own events. Leave out --events.")
+        return source
+    read = source.chunks
+
+    def chunks() -> Iterator[Chunk]:
+        with _explained(path):
+            yield from read()
+
+    source.chunks = chunks
+    if bids.is_bids(path):
+        bids.apply_sidecars(source, path)
+        events = events or bids.find_sidecar(path, "events.tsv")
+    if events:
+        markers = read_events(events, settings, source)
+        source.notes.append(f"The markers are those of {events.name}.")
+    else:
+        markers = list(dict.fromkeys(source.markers + _trigger_markers(source, settings)))
+    source.markers = sorted((m for m in markers if math.isfinite(m.time)), key=lambda marker: marker.time)
+    outside = sum(not -1 <= marker.time <= source.duration + 1 for marker in source.markers)
+    if outside:
+        source.notes.append(
+            f"{outside} of {len(source.markers)} markers lie outside the signal's {source.duration:g} s. "
+            "They may be on another clock, or from another recording."
+        )
+    return source

@@ -1,0 +1,61 @@
+"""What every reader returns."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from ortd.datatypes import Array, Chunk, Marker, Stream
+
+_BLOCK_VALUES = 2**20
+
+
+@dataclass(kw_only=True)
+class Source:
+    """`notes` tell the user what was assumed or mended. `positions` are electrodes' (x, y, z) in metres."""
+
+    name: str
+    stream: Stream
+    duration: float
+    markers: list[Marker]
+    notes: list[str] = field(default_factory=list)
+    #: The filtering that the file's header says was done before.
+    prefiltering: str = ""
+    positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class Recording(Source):
+    """Continuous signal. `chunks()` reads it from the start, a block at a time; the first stamp is `origin`."""
+
+    chunks: Callable[[], Iterator[Chunk]]
+    origin: float = 0.0
+    #: Starts of the trials whose data missed the deadline when this was live.
+    missed: frozenset[float] = frozenset()
+    description: str = ""
+
+
+@dataclass(kw_only=True)
+class Epochs(Source):
+    """Trials that were cut elsewhere, one for each marker. `read(i)` is (channels, times), at `times` from go."""
+
+    times: Array
+    read: Callable[[int], Array]
+    #: Where the baseline that was subtracted from each epoch ends.
+    baseline_end: float | None = None
+
+
+def block_size(n_channels: int) -> int:
+    """How many samples to read at once: enough to be fast, and few enough to stay small."""
+    return max(512, _BLOCK_VALUES // n_channels)
+
+
+def with_restarts(chunks: Iterable[Chunk], samples: Iterable[int]) -> Iterator[Chunk]:
+    """The same signal, starting afresh at each of these sample numbers."""
+    pending, done = sorted(set(samples), reverse=True), 0
+    for chunk in chunks:
+        while pending and pending[-1] < done + len(chunk.stamps):
+            at = max(0, pending.pop() - done)
+            if at:
+                yield chunk.part(0, at)
+            chunk, done = chunk.part(at)._replace(restart=True), done + at
+        yield chunk
+        done += len(chunk.stamps)

@@ -1,0 +1,1 @@
+"""The run folder, which keeps all that the live service received and decided."""

@@ -1,0 +1,100 @@
+"""The files of a run folder, and reading them. docs/formats.md describes each."""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ortd.datatypes import Stream, TrialRecord
+from ortd.errors import OrtdError, brief
+from ortd.settings import Settings
+from ortd.signal.window import Window
+
+FORMAT = "ortd-run"
+FORMAT_VERSION = 1
+MANIFEST, JOURNAL, TRIALS, LOCK = "run.json", "journal.ndjson", "trials.jsonl", ".lock"
+SIGNAL_STREAM, MARKER_STREAM = 1, 2
+
+#: A line of the journal. Its `type` says what happened.
+Entry = dict[str, Any]
+
+
+def is_run(path: Path) -> bool:
+    return (path / MANIFEST).is_file() or (path / JOURNAL).is_file()
+
+
+def window_name(trial: int) -> str:
+    return f"windows/{trial:06d}.npz"
+
+
+def window_to_bytes(window: Window) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **{"levels": window.levels, **window.bands})  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+def window_from_bytes(content: bytes) -> Window:
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        return Window({name: arrays[name] for name in arrays if name != "levels"}, arrays["levels"])
+
+
+def stream_of(entry: Entry) -> Stream:
+    return Stream(**{key: tuple(value) if isinstance(value, list) else value for key, value in entry["stream"].items()})
+
+
+def read_lines(path: Path) -> list[Entry]:
+    """The objects on the whole lines of a JSON-lines file. A last line that was cut short is left out."""
+    entries = []
+    for number, line in enumerate(path.read_bytes().split(b"\n")[:-1] if path.exists() else [], start=1):
+        try:
+            entries.append(dict(json.loads(line)))
+        except (ValueError, TypeError) as error:
+            raise OrtdError(
+                f"{path} is damaged at line {number} ({brief(error)}). The .xdf files beside it can still be "
+                "opened one by one."
+            ) from error
+    return entries
+
+
+@dataclass(frozen=True)
+class Run:
+    path: Path
+    entries: list[Entry]
+
+    @classmethod
+    def open(cls, path: Path) -> "Run":
+        try:
+            manifest = json.loads((path / MANIFEST).read_bytes())
+            ours, newer = manifest["format"] == FORMAT, manifest["format_version"] > FORMAT_VERSION
+        except (OSError, ValueError, KeyError, TypeError):
+            ours = newer = False
+        if not ours:
+            raise OrtdError(f"{path / MANIFEST} is missing or damaged. The .xdf files beside it can still be opened.")
+        if newer:
+            raise OrtdError(f"{path} has format version {manifest['format_version']}, from a newer ortd. Upgrade ortd.")
+        return cls(path, read_lines(path / JOURNAL))
+
+    def of_type(self, *types: str) -> list[Entry]:
+        return [entry for entry in self.entries if entry["type"] in types]
+
+    @property
+    def settings(self) -> Settings:
+        """Those in force at the end."""
+        entries = self.of_type("session", "settings")
+        return Settings.model_validate(entries[-1]["settings"]) if entries else Settings()
+
+    @property
+    def records(self) -> list[TrialRecord]:
+        """Each trial as it was last known live."""
+        latest = {entry["record"]["trial"]: entry["record"] for entry in self.of_type("answer", "closed")}
+        return [TrialRecord.model_validate(record) for record in latest.values()]
+
+    def window(self, trial: int) -> Window | None:
+        try:
+            return window_from_bytes((self.path / window_name(trial)).read_bytes())
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None

@@ -1,0 +1,56 @@
+"""A run's signal files as plain recordings."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+from ortd.datatypes import Chunk, Marker
+from ortd.errors import OrtdError
+from ortd.recordings.formats.xdf import StoredStream, index_file
+from ortd.recordings.recording import Recording, with_restarts
+from ortd.recordings.run.layout import Entry, Run, stream_of
+
+
+def _chunks(stored: StoredStream | None, connections: list[Entry]) -> Iterator[Chunk]:
+    return with_restarts(stored.blocks() if stored else (), (entry["sample"] for entry in connections))
+
+
+def recordings_by_file(run: Run) -> dict[str, Recording]:
+    """One recording for each signal file, on the live clock, with the markers that the engine was given."""
+    entries: defaultdict[str, list[Entry]] = defaultdict(list)
+    unplaced: list[Entry] = []
+    current = unplaced
+    for entry in run.entries:
+        if entry["type"] == "session":
+            current = unplaced = []
+        elif entry["type"] == "connect":
+            current = entries[entry["file"]]
+            current += unplaced
+            unplaced = []
+        current.append(entry)
+
+    recordings = {}
+    for name, own in entries.items():
+        if not (run.path / name).is_file():
+            raise OrtdError(f"{run.path} needs a companion file that is missing: {name}.")
+        streams, damaged = index_file(run.path / name)
+        stored = streams[0] if streams else None
+        first, end = (stored and stored.span()) or (0.0, 0.0)
+        connections = [entry for entry in own if entry["type"] == "connect"]
+        recordings[name] = Recording(
+            name=f"{run.path.resolve().name}/{name}",
+            stream=stream_of(connections[0]),
+            duration=end - first,
+            markers=[Marker(entry["time"], entry["label"]) for entry in own if entry["type"] == "marker"],
+            notes=["The file was cut short. Every whole chunk in it was read."] * damaged,
+            chunks=partial(_chunks, stored, connections),
+            origin=first,
+            missed=frozenset(entry["start"] for entry in own if entry.get("fault") == "late_data"),
+        )
+    return recordings
+
+
+def recordings_of(run: Run) -> list[Recording]:
+    if recordings := [recording for recording in recordings_by_file(run).values() if recording.duration]:
+        return recordings
+    raise OrtdError(f"{run.path} holds no signal: no stream was connected while it was recorded.")
