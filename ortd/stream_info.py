@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from ortd.channels import MAX_CHANNELS, channel_type, microvolts_per, unique_names
 from ortd.datatypes import Array, Marker, Stream
 from ortd.errors import OrtdError, listing
@@ -15,6 +18,8 @@ from ortd.settings import SignalSettings
 PREDICTIONS_OUTLET = "ortd-predictions"
 MARKERS_OUTLET = "ortd-markers"
 MAX_SFREQ = 1e6
+DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_UNITS = {0: "volts", -3: "millivolts", -6: "microvolts", -9: "nanovolts"}
 _NEURAL = re.compile(r".*(eeg|lfp|ecog|dbs|exg|neural|ephys).*")
 _UNSPECIFIC = ("", "data", "signal", "raw", "unknown", "undefined")
 _ILLEGAL_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f]")
@@ -113,6 +118,15 @@ def describe(info: StreamInfo, signal: SignalSettings) -> tuple[Stream, list[str
         stated = f"'{max(unknown)}' is no known unit" if any(unknown) else "No unit is stated"
         notes.append(f"{stated}, so microvolts are assumed. signal.unit changes that.")
     return Stream(info.name, info.sfreq, names, types, tuple(scale or 1.0 for scale in scales)), notes
+
+
+def info_for(stream: Stream, dtype: DTypeLike) -> StreamInfo:
+    """The reverse of `describe`, for a stream whose scales are powers of ten."""
+    powers = [round(math.log10(scale)) - 6 for scale in stream.scales]
+    units = [_UNITS.get(power, str(power)) for power in powers]
+    channel_format = next(name for name, own in DTYPES.items() if np.dtype(own) == np.dtype(dtype))
+    channels = tuple(zip(stream.ch_names, map(str.upper, stream.ch_types), units, strict=True))
+    return StreamInfo(stream.name, "EEG", stream.sfreq, len(channels), channel_format, channels=channels)
 
 
 class MarkerDecoder:

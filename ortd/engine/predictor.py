@@ -58,7 +58,7 @@ class Predictor:
         self._scores: list[float] = []
         #: Even with a model brought along, no refit comes sooner: one on a few trials would be worse.
         self.next_training = calibration_trials
-        self._rows: Array | slice = slice(None)
+        self.model_rows: Array | slice = slice(None)
         self._excluded: Mask = np.zeros(0, bool)
         self.drop_off = settings.decoder.drop_off
         if model is not None:
@@ -79,7 +79,7 @@ class Predictor:
         self._update_drop_off()
         if self.model is not None and self.ch_names:
             rows = locate(self.model.ch_names, self.ch_names)
-            self._rows = slice(len(rows)) if rows == list(range(len(rows))) else np.array(rows)
+            self.model_rows = slice(len(rows)) if rows == list(range(len(rows))) else np.array(rows)
             self._excluded = excluded_mask(settings, self.model.ch_names)
 
     def _schedule_refit(self) -> None:
@@ -94,7 +94,7 @@ class Predictor:
     def decide(self, window: Window, seen: int | None = None) -> tuple[Decision | None, Mask]:
         """The model's view of a window, and which of the model's channels are bad in it."""
         assert self.model is not None
-        own = Window({name: band[self._rows] for name, band in window.bands.items()}, window.levels[:, self._rows])
+        own = Window({name: band[self.model_rows] for name, band in window.bands.items()}, window.levels[:, self.model_rows])
         return self.model.decide(own, self._excluded, seen)
 
     def answer(self, trial: Trial) -> Answer:

@@ -1,4 +1,4 @@
-"""Writing recordings as FIF, BrainVision or BIDS, a block at a time."""
+"""Writing recordings as FIF, BrainVision, BIDS or XDF, a block at a time."""
 
 import re
 import shutil
@@ -14,9 +14,11 @@ import numpy as np
 from ortd.channels import NEURAL_TYPES
 from ortd.datatypes import Array, Marker, TrialRecord
 from ortd.errors import OrtdError, import_extra
+from ortd.recordings.formats import xdf_chunks as xdf
 from ortd.recordings.formats.mne_files import quietly
 from ortd.recordings.recording import Recording
 from ortd.recordings.survey import survey
+from ortd.stream_info import info_for
 
 JOIN = "BAD boundary"
 
@@ -108,6 +110,17 @@ def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], p
         raw = _StreamedRaw(info, last_samps=[n_samples - 1], raw_extras=extras, buffer_size_sec=1.0)
         _annotate(raw, recording, markers)
         raw.save(scratch / path.name, fmt="double" if double else "single")
+
+
+def write_xdf(recording: Recording, path: Path) -> None:
+    """Unlike the others, XDF keeps the numbers and the stamps as they are."""
+    with _staged(path.parent) as scratch, (scratch / path.name).open("wb") as file:
+        for number, chunk in enumerate(recording.chunks()):
+            if number == 0:
+                file.write(xdf.headers(info_for(recording.stream, chunk.data.dtype)))
+                file.write(xdf.marker_chunk(recording.markers))
+            file.write(xdf.signal_chunk(chunk.data, chunk.stamps))
+            file.write(xdf.landmark(chunk.stamps[-1]) if number % 20 == 0 else b"")
 
 
 def write_brainvision(recording: Recording, markers: Sequence[Marker], path: Path) -> None:

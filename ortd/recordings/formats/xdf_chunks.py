@@ -11,11 +11,11 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from ortd.datatypes import Array, Marker
-from ortd.stream_info import StreamInfo
+from ortd.stream_info import DTYPES, MARKERS_OUTLET, StreamInfo
 
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
-DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_SIGNAL_ID, _MARKERS_ID = 1, 2
 _BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 
 
@@ -111,38 +111,36 @@ def _xml(root: Element, **values: object) -> bytes:
     return b'<?xml version="1.0"?>' + tostring(root, encoding="unicode").encode()
 
 
-def file_header() -> bytes:
-    return MAGIC + _chunk(FILE_HEADER, None, _xml(Element("info"), version="1.0"))
-
-
-def stream_header(stream: int, info: StreamInfo) -> bytes:
+def _stream_header(stream: int, info: StreamInfo) -> bytes:
     root = Element("info")
     channels = SubElement(SubElement(root, "desc"), "channels")
     for label, kind, unit in info.channels:
         _xml(SubElement(channels, "channel"), label=label, type=kind, unit=unit)
-    xml = _xml(
-        root, name=info.name, type=info.type, channel_count=info.n_channels, nominal_srate=repr(info.sfreq),
-        channel_format=info.format,
-    )  # fmt: skip
+    rate, count = repr(info.sfreq), info.n_channels
+    xml = _xml(root, name=info.name, type=info.type, channel_count=count, nominal_srate=rate, channel_format=info.format)
     return _chunk(STREAM_HEADER, stream, xml)
 
 
-def signal_chunk(stream: int, data: Array, stamps: Array) -> bytes:
+def headers(signal: StreamInfo) -> bytes:
+    """The start of a file with one signal stream and one marker stream."""
+    markers = StreamInfo(MARKERS_OUTLET, "Markers", 0.0, 1, "string")
+    version = _chunk(FILE_HEADER, None, _xml(Element("info"), version="1.0"))
+    return MAGIC + version + _stream_header(_SIGNAL_ID, signal) + _stream_header(_MARKERS_ID, markers)
+
+
+def signal_chunk(data: Array, stamps: Array) -> bytes:
     samples = np.empty(len(stamps), _sample_dtype(data.dtype.newbyteorder("<"), data.shape[1]))
     samples["stamped"], samples["stamp"], samples["values"] = 8, stamps, data
-    return _chunk(SAMPLES, stream, struct.pack("<BI", 4, len(stamps)) + samples.tobytes())
+    return _chunk(SAMPLES, _SIGNAL_ID, struct.pack("<BI", 4, len(stamps)) + samples.tobytes())
 
 
-def marker_chunk(stream: int, markers: Sequence[Marker]) -> bytes:
+def marker_chunk(markers: Sequence[Marker]) -> bytes:
     encoded = [(time, label.encode(errors="replace")) for time, label in markers]
     samples = b"".join(struct.pack("<BdBI", 8, time, 4, len(text)) + text for time, text in encoded)
-    return _chunk(SAMPLES, stream, struct.pack("<BI", 4, len(markers)) + samples)
+    return _chunk(SAMPLES, _MARKERS_ID, struct.pack("<BI", 4, len(markers)) + samples)
 
 
-def clock_offset(stream: int, time: float, offset: float) -> bytes:
-    return _chunk(CLOCK_OFFSET, stream, struct.pack("<dd", time, offset))
-
-
-def boundary() -> bytes:
-    """A landmark from which a reader can go on after damage."""
-    return _chunk(BOUNDARY, None, _BOUNDARY_BYTES)
+def landmark(time: float) -> bytes:
+    """A boundary, from which a reader can go on after damage, and clock offsets of zero."""
+    offsets = (_chunk(CLOCK_OFFSET, stream, struct.pack("<dd", time, 0)) for stream in (_SIGNAL_ID, _MARKERS_ID))
+    return _chunk(BOUNDARY, None, _BOUNDARY_BYTES) + b"".join(offsets)

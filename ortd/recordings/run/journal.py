@@ -14,6 +14,8 @@ from ortd.recordings.run.layout import Entry, Run, stream_of
 from ortd.settings import Settings
 from ortd.signal.window import Window
 
+_WRONG_CLOCK_SECONDS = 3600.0
+
 
 def schedule_of(predictor: Predictor) -> Entry:
     """What a training's journal entry needs, for the predictor to carry on in the same way."""
@@ -78,13 +80,14 @@ def replay_run(run: Run, recordings: dict[str, Recording], overrides: Overrides)
             pieces = (piece for chunk in recordings[entry["file"]].chunks() for piece in engine.feed(chunk))
 
     def window_for(engine: Engine, entry: Entry) -> Window | None:
-        if entry["fault"] is None:
-            # A stamp from a wrong clock can reach a cut-off too early, so read on until there is a window.
-            while not (window := engine.next_window() if engine.has_next_window else None):
-                if next(pieces, True):
-                    break
-            return window
-        return None
+        if entry["fault"] or engine.front_end is None:
+            return None
+        cutoff = entry["record"]["cutoff_time"]
+        # Stamps far beyond the cut-off are from a wrong clock, and the live engine waited those out.
+        while not engine.has_next_window or engine.front_end.clock.newest > cutoff + _WRONG_CLOCK_SECONDS:
+            if next(pieces, "the end"):
+                return None
+        return engine.next_window()
 
     return _follow(run, overrides, on_connect, window_for).predictor
 

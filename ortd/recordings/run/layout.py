@@ -17,7 +17,6 @@ from ortd.signal.window import Window
 FORMAT = "ortd-run"
 FORMAT_VERSION = 1
 MANIFEST, JOURNAL, TRIALS, LOCK = "run.json", "journal.ndjson", "trials.jsonl", ".lock"
-SIGNAL_STREAM, MARKER_STREAM = 1, 2
 
 #: A line of the journal. Its `type` says what happened.
 Entry = dict[str, Any]

@@ -18,9 +18,9 @@ from ortd.errors import OrtdError
 from ortd.files import replacing
 from ortd.recordings.formats import xdf_chunks as xdf
 from ortd.recordings.run import layout
-from ortd.recordings.run.layout import MARKER_STREAM, SIGNAL_STREAM, Run
+from ortd.recordings.run.layout import Run
 from ortd.recordings.run.writer import Job, Writer
-from ortd.stream_info import MARKERS_OUTLET, StreamInfo
+from ortd.stream_info import info_for
 from ortd.versions import versions
 
 _LANDMARK_SECONDS = 5.0
@@ -59,12 +59,7 @@ def _trim_torn_ends(path: Path) -> None:
 
 def _samples(chunks: list[Chunk]) -> bytes:
     data, stamps = np.concatenate([c.data for c in chunks]), np.concatenate([c.stamps for c in chunks])
-    return xdf.signal_chunk(SIGNAL_STREAM, data, stamps)
-
-
-def _landmarks(time: float) -> bytes:
-    # The stamps are already on this computer's clock, so the offsets are zero.
-    return xdf.boundary() + b"".join(xdf.clock_offset(stream, time, 0) for stream in (SIGNAL_STREAM, MARKER_STREAM))
+    return xdf.signal_chunk(data, stamps)
 
 
 class Recorder:
@@ -106,9 +101,9 @@ class Recorder:
                 self._writer.add(Job(self._signal_file, partial(_samples, chunks), size=size))
                 if abs((newest := float(chunks[-1].stamps[-1])) - self._landmark) > _LANDMARK_SECONDS:
                     self._landmark = newest
-                    self._writer.add(Job(self._signal_file, partial(_landmarks, newest)))
+                    self._writer.add(Job(self._signal_file, partial(xdf.landmark, newest)))
             if self._markers and self._signal_file:
-                self._writer.add(Job(self._signal_file, partial(xdf.marker_chunk, MARKER_STREAM, self._markers)))
+                self._writer.add(Job(self._signal_file, partial(xdf.marker_chunk, self._markers)))
                 self._markers = []
 
     def log(self, kind: str, **fields: Any) -> None:
@@ -121,18 +116,15 @@ class Recorder:
     def begin_session(self, **fields: Any) -> None:
         self.log("session", started=datetime.now(UTC).isoformat(), versions=versions(), **fields)
 
-    def connect(self, stream: Stream, channel_format: str) -> None:
+    def connect(self, stream: Stream, dtype: str) -> None:
         """Signal follows from this stream. If it is unlike the last one, it gets a file of its own."""
         with self._lock:
             self._gather()
-            if self._source != (stream, channel_format):
-                self._source, self._n_samples, self._landmark = (stream, channel_format), 0, -np.inf
+            if self._source != (stream, dtype):
+                self._source, self._n_samples, self._landmark = (stream, dtype), 0, -np.inf
                 self._signal_file = self._next_name("signal-", ".xdf")
-                channels = tuple(zip(stream.ch_names, stream.ch_types, map(_unit, stream.scales), strict=True))
-                signal = StreamInfo(stream.name, "EEG", stream.sfreq, len(channels), channel_format, channels=channels)
-                markers = StreamInfo(MARKERS_OUTLET, "Markers", 0.0, 1, "string")
-                headers = xdf.stream_header(SIGNAL_STREAM, signal) + xdf.stream_header(MARKER_STREAM, markers)
-                self._writer.add(Job(self._signal_file, lambda: xdf.file_header() + headers))
+                header = partial(xdf.headers, info_for(stream, dtype))
+                self._writer.add(Job(self._signal_file, header))
             self.log("connect", file=self._signal_file, sample=self._n_samples, stream=asdict(stream))
 
     def signal(self, chunk: Chunk) -> None:
@@ -180,9 +172,3 @@ class Recorder:
 def _highest(path: Path, pattern: str) -> int:
     numbers = (file.stem.rpartition("-")[2] for file in path.glob(pattern))
     return max((int(number) for number in numbers if number.isdecimal()), default=0)
-
-
-def _unit(microvolts: float) -> str:
-    """A unit's name, or else its power of ten, which LSL also uses."""
-    power = round(np.log10(microvolts)) - 6
-    return {0: "volts", -3: "millivolts", -6: "microvolts", -9: "nanovolts"}.get(power, str(power))

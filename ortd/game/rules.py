@@ -1,0 +1,47 @@
+"""The rules of the game in Maoz et al. (2012). Money is in cents."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from ortd.datatypes import Hand
+
+Player = Literal["subject", "opponent"]
+Foul = Literal["early", "late", "both", "neither"]
+PLAYERS: tuple[Player, Player] = ("subject", "opponent")
+START_CENTS, STAKE_CENTS = 500, 10
+RESPONSE_SECONDS = 0.5
+
+
+class Lift(NamedTuple):
+    time: float
+    hand: Hand
+
+
+class Move(NamedTuple):
+    """A `hand` lifted at `time`, or else a `foul`."""
+
+    hand: Hand | None = None
+    foul: Foul | None = None
+    time: float | None = None
+
+
+def judge(lifts: Sequence[Lift], go: float) -> Move:
+    """A player's move, from every lift since the countdown began."""
+    if not lifts:
+        return Move(foul="neither")
+    first = min(lifts)
+    if first.time < go:
+        return Move(foul="early", time=first.time)
+    if first.time > go + RESPONSE_SECONDS:
+        return Move(foul="late", time=first.time)
+    if any(lift.hand != first.hand and lift.time <= go + RESPONSE_SECONDS for lift in lifts):
+        return Move(foul="both", time=first.time)
+    return Move(first.hand, time=first.time)
+
+
+def settle(subject: Move, opponent: Move) -> tuple[Player | None, dict[Player, int]]:
+    """The winner, and each player's gain. The subject wins on different hands. A foul pays nobody."""
+    if subject.foul or opponent.foul:
+        return None, {"subject": -STAKE_CENTS * bool(subject.foul), "opponent": -STAKE_CENTS * bool(opponent.foul)}
+    gain = STAKE_CENTS if subject.hand != opponent.hand else -STAKE_CENTS
+    return "subject" if gain > 0 else "opponent", {"subject": gain, "opponent": -gain}

@@ -1,0 +1,30 @@
+"""Sending signal and text."""
+
+import secrets
+from typing import Any
+
+from ortd.errors import OrtdError
+from ortd.lsl.library import pylsl
+from ortd.stream_info import StreamInfo
+
+_BUFFER_SECONDS = 30
+
+
+def open_outlet(info: StreamInfo) -> Any:
+    """A pylsl outlet. It closes when the last reference to it is dropped."""
+    lsl = pylsl()
+    source_id = f"{info.name}-{secrets.token_hex(4)}" if info.sfreq else info.name
+    own = lsl.StreamInfo(info.name, info.type, info.n_channels, info.sfreq, info.format, source_id)
+    channels = own.desc().append_child("channels")
+    for described in info.channels:
+        channel = channels.append_child("channel")
+        for tag, value in zip(("label", "type", "unit"), described, strict=True):
+            channel.append_child_value(tag, value)
+    try:
+        return lsl.StreamOutlet(own, max_buffered=_BUFFER_SECONDS)
+    except RuntimeError as error:
+        raise OrtdError(f"LSL could not open the stream {info.name}. Its ports may all be in use.") from error
+
+
+def text_outlet(name: str) -> Any:
+    return open_outlet(StreamInfo(name, "Markers", 0.0, 1, "string"))

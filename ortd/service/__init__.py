@@ -1,0 +1,1 @@
+"""The live service: the engine on LSL, behind REST, WebSocket and the pages."""

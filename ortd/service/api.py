@@ -1,0 +1,193 @@
+"""The JSON and WebSocket routes."""
+
+import asyncio
+from contextlib import suppress
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Response, WebSocket
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel, Field
+
+from ortd.datatypes import Marker, TrialRecord
+from ortd.decode import model_file
+from ortd.decode.model import Model, ModelDescription
+from ortd.evaluate.trial_table import trials_tsv
+from ortd.lsl.library import local_clock
+from ortd.markers import MAX_LABEL_LENGTH, label_of
+from ortd.service.console import MAX_TRACES, ConsoleView, console_view
+from ortd.service.live import Live, Status
+from ortd.service.session import MARKER_CLOCK_TOLERANCE
+from ortd.service.sockets import TRY_AGAIN_LATER, pump
+from ortd.settings import Section, Settings
+
+Wait = Annotated[float, Query(ge=0, allow_inf_nan=False, description="Seconds; at most 60 are waited")]
+_MAX_WAIT = 60.0
+_EVENT_KINDS = ("prediction", "outcome", "state", "model", "settings", "problem")
+
+
+class Refusal(BaseModel):
+    detail: str
+
+
+def refusals(*codes: int) -> dict[int | str, dict[str, Any]]:
+    return {code: {"model": Refusal} for code in codes}
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Clock(BaseModel):
+    time: float = Field(description="The service's LSL clock")
+
+
+class NewMarker(Section):
+    label: Annotated[str, Field(min_length=1, max_length=MAX_LABEL_LENGTH, pattern=r"\S")] | int | float
+    time: float | None = Field(default=None, description="On the service's clock; by default, now")
+
+
+class TimedMarker(BaseModel):
+    label: str
+    time: float
+
+
+class DecoderChange(Section):
+    drop_off: float | None = Field(default=None, ge=0, le=1, strict=True)
+    drop_rate: float | None = Field(default=None, ge=0, lt=1, strict=True)
+
+
+class SignalChange(Section):
+    exclude: list[str] | None = Field(default=None, description="The whole list of channels to leave out")
+
+
+class SettingsChange(DecoderChange, SignalChange):
+    """Each key may be given bare, or inside its section."""
+
+    decoder: DecoderChange = DecoderChange()
+    signal: SignalChange = SignalChange()
+
+    def overrides(self) -> dict[str, Any]:
+        sections = {"drop_off": self.decoder, "drop_rate": self.decoder, "exclude": self.signal}
+        values = {key: getattr(own if getattr(self, key) is None else self, key) for key, own in sections.items()}
+        return {f"{'signal' if k == 'exclude' else 'decoder'}.{k}": v for k, v in values.items() if v is not None}
+
+
+class Training(BaseModel):
+    finished: bool
+
+
+def _download(content: bytes | str, name: str, media_type: str) -> Response:
+    return Response(content, media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+
+
+def prediction_routes(live: Live) -> APIRouter:
+    router, session = APIRouter(), live.session
+
+    @router.get("/v1/predictions")
+    async def predictions(after: Annotated[int, Query(ge=0)] = 0, wait: Wait = 0) -> list[TrialRecord]:
+        """The records after trial `after`. If there is none yet, waits for one."""
+        if not session.hub.is_full:
+            with session.hub.subscribe("prediction") as news, suppress(TimeoutError):
+                async with asyncio.timeout(min(wait, _MAX_WAIT)):
+                    while not session.records(after) and await news.get():
+                        pass
+        return session.records(after)
+
+    @router.get("/v1/predictions/latest", response_model=TrialRecord, responses={204: {"description": "None yet"}})
+    async def latest() -> TrialRecord | Response:
+        return next(iter(session.records(-1)), Response(status_code=204))
+
+    @router.get("/v1/trials.tsv", response_class=Response)
+    def trials_table() -> Response:
+        return _download(trials_tsv(session.records()), "trials.tsv", "text/tab-separated-values")
+
+    @router.websocket("/v1/events")
+    async def events(socket: WebSocket) -> None:
+        if session.hub.is_full:
+            await socket.close(TRY_AGAIN_LATER)
+            return
+        with session.hub.subscribe(*_EVENT_KINDS) as news:
+            news.put({"type": "state", "state": session.state})
+            await socket.accept()
+            await pump(socket, news, lambda text: None)
+
+    @router.post("/v1/markers", responses=refusals(400))
+    async def add_marker(marker: NewMarker) -> TimedMarker:
+        """For task programs without LSL. The marker is also sent on the `ortd-markers` outlet."""
+        now = local_clock()
+        time = now if marker.time is None else marker.time
+        if abs(time - now) > MARKER_CLOCK_TOLERANCE:
+            raise HTTPException(422, f"time is {time:g}, from a wrong clock: the service's reads {now:.3f}. See /v1/clock.")
+        label = label_of(marker.label)[:MAX_LABEL_LENGTH]
+        session.mark(Marker(time, label), "rest", rebroadcast=True)
+        return TimedMarker(label=label, time=time)
+
+    return router
+
+
+def model_routes(live: Live) -> APIRouter:
+    router, session = APIRouter(), live.session
+
+    def current_model() -> Model:
+        with session.lock:
+            if session.predictor.model is None:
+                raise HTTPException(404, "There is no model yet.")
+            return session.predictor.model.copy(session.settings.decoder.learning_rate)
+
+    @router.post("/v1/train", responses={202: {"model": Training}, **refusals(409)})
+    async def train(response: Response, wait: Wait = 10) -> Training:
+        """Refit on the trials so far. If that takes longer than `wait`, it goes on, and the status is 202."""
+        outcome = asyncio.wrap_future(live.trainer.request())
+        await asyncio.wait([outcome], timeout=min(wait, _MAX_WAIT))
+        if outcome.done() and outcome.result():
+            raise HTTPException(409, outcome.result())
+        response.status_code = 200 if outcome.done() else 202
+        return Training(finished=outcome.done())
+
+    @router.get("/v1/model", responses=refusals(404))
+    def model() -> ModelDescription:
+        return current_model().describe()
+
+    @router.get("/v1/model/file", response_class=Response, responses=refusals(404))
+    def download_model() -> Response:
+        """The model file, with its weights as they are now."""
+        return _download(model_file.to_bytes(current_model()), "model.ortd", "application/zip")
+
+    @router.get("/v1/settings")
+    async def settings() -> Settings:
+        return session.settings
+
+    @router.patch("/v1/settings", responses=refusals(400))
+    async def change_settings(change: SettingsChange) -> Settings:
+        """The change applies from the next answer on, and is kept in the run folder."""
+        return session.change(change.overrides())
+
+    return router
+
+
+def status_routes(live: Live) -> APIRouter:
+    router, session = APIRouter(), live.session
+
+    @router.get("/health")
+    async def health() -> Health:
+        return Health()
+
+    @router.get("/v1/status")
+    async def status() -> Status:
+        return live.status()
+
+    @router.get("/v1/clock")
+    async def clock() -> Clock:
+        return Clock(time=local_clock())
+
+    @router.get("/v1/console", include_in_schema=False)
+    async def console(channel: Annotated[list[str], Query(max_length=MAX_TRACES)] = []) -> ConsoleView:  # noqa: B006
+        return console_view(session, channel)
+
+    @router.get("/metrics", response_class=Response)
+    async def metrics() -> Response:
+        age = session.data_age
+        session.metrics.data_age.set(float("nan") if age is None else age)
+        return Response(generate_latest(session.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+    return router

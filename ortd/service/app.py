@@ -1,0 +1,62 @@
+"""The web application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from pathlib import Path
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, Response
+
+from ortd._version import __version__
+from ortd.errors import OrtdError
+from ortd.service.api import Refusal, model_routes, prediction_routes, status_routes
+from ortd.service.game_api import game_routes
+from ortd.service.game_host import GameHost
+from ortd.service.guard import Guard
+from ortd.service.live import Live
+
+_PAGES = Path(__file__).parent / "pages"
+# Windows takes these from its registry, where they are often wrong.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_ADDRESSES = {"console.html": "/", "subject.html": "/subject", "cue.html": "/cue"}
+
+
+async def _explain(request: Request, error: Exception) -> Response:
+    """One sentence for every refusal. The default one echoes the input, which may not be valid JSON."""
+    detail = str(error)
+    if isinstance(error, RequestValidationError):
+        detail = "; ".join(f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()[:5])
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, 422)
+
+
+async def _page(content: bytes, media_type: str, request: Request) -> Response:
+    return Response(content, media_type=media_type)
+
+
+def create_app(live: Live, token: str | None, local_only: bool, exhibition: bool) -> Guard:
+    hub, host = live.session.hub, GameHost(live.session)
+    if exhibition:
+        host.exhibit()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        hub.loop = asyncio.get_running_loop()
+        yield
+
+    # FastAPI's documentation pages load scripts from the internet, so only /openapi.json is served.
+    app = FastAPI(
+        title="ortd", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan,
+        responses={422: {"model": Refusal}},
+    )  # fmt: skip
+    for routes in (status_routes(live), prediction_routes(live), model_routes(live), game_routes(host, hub)):
+        app.include_router(routes)
+    for kind in (OrtdError, RequestValidationError):
+        app.add_exception_handler(kind, _explain)
+    for file in _PAGES.iterdir():
+        if file.suffix in _MEDIA_TYPES:
+            serve = partial(_page, file.read_bytes(), _MEDIA_TYPES[file.suffix])
+            app.add_route(_ADDRESSES.get(file.name, f"/pages/{file.name}"), serve, include_in_schema=False)
+    return Guard(app, token, local_only)

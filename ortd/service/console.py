@@ -1,0 +1,86 @@
+"""What the operator's console draws. It is cut from the same causal front end as the predictions."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ortd.channels import locate
+from ortd.engine.training import excluded_mask
+from ortd.lsl.library import local_clock
+from ortd.service.session import Session
+from ortd.signal import quality
+from ortd.signal.filters import RHYTHMS_HZ
+from ortd.signal.window import RHYTHM_SECONDS, RHYTHM_SFREQ, SLOW_SFREQ, Window, n_times
+
+MAX_TRACES = 16
+_QUALITY_TRIALS = 20
+
+
+class Countdown(BaseModel):
+    start_time: float
+    cutoff_time: float
+    go_time: float
+    score: float | None = Field(description="Provisional, from the signal so far")
+
+
+class ConsoleView(BaseModel):
+    time: float
+    end_time: float | None = Field(default=None, description="Of the traces' last sample")
+    sfreq: float = SLOW_SFREQ
+    traces: dict[str, list[float]] = Field(default={}, description="The slow band, in microvolts")
+    channels: list[str] = []
+    quality: list[str] = Field(default=[], description="good, excluded, missing, flat, saturated or noisy")
+    countdown: Countdown | None = None
+
+
+def _provisional(session: Session, window: Window, missing_seconds: float) -> float | None:
+    """The score if the signal were to stay where it is. ETCs whose windows are still open do not vote."""
+    length = session.settings.task.window
+    n_seen = n_times(length) - math.ceil(missing_seconds * SLOW_SFREQ)
+    if session.predictor.model is None or n_seen < 1:
+        return None
+    bands = {}
+    for name, band in window.bands.items():
+        if name in RHYTHMS_HZ:
+            bands[name] = band[:, -n_times(min(length, RHYTHM_SECONDS), RHYTHM_SFREQ) :]
+        else:
+            bands[name] = np.pad(band[:, -n_seen:], ((0, 0), (0, n_times(length) - n_seen)), mode="edge")
+    decision, _ = session.predictor.decide(Window(bands, window.levels), n_seen)
+    return decision.score if decision and math.isfinite(decision.score) else None
+
+
+def _verdicts(session: Session, window: Window) -> list[str]:
+    predictor = session.predictor
+    past = [answer.trial.window.levels for answer in predictor.answers[-_QUALITY_TRIALS:] if answer.trial.window]
+    model = predictor.model
+    usual = quality.usual_levels(np.array(past if len(past) >= 3 else [window.levels]))
+    if model is not None:
+        usual[:, predictor.model_rows] = model.usual
+    verdicts = np.array(quality.VERDICTS)[quality.judge(window.levels, usual)]
+    return list(np.where(excluded_mask(session.settings, predictor.ch_names), "excluded", verdicts).tolist())
+
+
+def console_view(session: Session, wanted: Sequence[str]) -> ConsoleView:
+    """Nothing but the time while a cut-off is near, so that an open console cannot delay a prediction."""
+    view = ConsoleView(time=local_clock())
+    if session.cutoff_is_near:
+        return view
+    with session.lock:
+        front_end, names = session.engine.front_end, session.predictor.ch_names
+        trial = next(iter(session.engine.book.waiting), None)
+        if front_end is None or not math.isfinite(front_end.clock.newest):
+            return view
+        end = math.floor(front_end.clock.newest * SLOW_SFREQ - 1) / SLOW_SFREQ
+        whole = front_end.window(end, session.settings.task.window)
+        window = whole or front_end.window(end, min(0.5, session.settings.task.window))
+    if trial is not None:
+        score = _provisional(session, whole, trial.cutoff - end) if whole and end < trial.cutoff else None
+        view.countdown = Countdown(start_time=trial.start, cutoff_time=trial.cutoff, go_time=trial.go, score=score)
+    if window is not None:
+        rows = [row for row in locate(wanted, names) if row is not None] or range(min(8, len(names)))
+        slow = window.bands["slow"]
+        view.traces = {names[row]: slow[row].astype(float).round(2).tolist() for row in rows[:MAX_TRACES]}
+        view.end_time, view.channels, view.quality = end, list(names), _verdicts(session, window)
+    return view

@@ -1,0 +1,118 @@
+"""The game's routes."""
+
+from contextlib import suppress
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, WebSocket
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+
+from ortd.errors import OrtdError
+from ortd.game.options import ButtonEvent, GameOptions, GameView, Round
+from ortd.lsl.library import local_clock
+from ortd.service.api import refusals
+from ortd.service.game_host import GameHost, Page
+from ortd.service.hub import Hub, Subscription
+from ortd.service.sockets import TRY_AGAIN_LATER, pump
+from ortd.settings import Section
+
+#: A page's own timing of an event is trusted only this far back.
+_MAX_LAG_SECONDS = 2.0
+
+
+class GameStatus(BaseModel):
+    game: GameView | None
+    rounds: list[Round]
+    pages: list[str] = Field(description="Those that are open: subject, cue")
+
+
+class _Sync(Section):
+    type: Literal["sync"]
+    sent: float
+
+
+class _Ready(Section):
+    type: Literal["ready"]
+    ready: bool
+
+
+class _Button(Section):
+    type: Literal["button"]
+    event: ButtonEvent
+    time: float
+
+
+class _Screen(Section):
+    type: Literal["screen"]
+    name: str = Field(pattern=r"^[a-z0-9_]{1,30}$")
+    time: float
+
+
+_FromPage = _Sync | _Ready | _Button | _Screen
+_FROM_PAGE: TypeAdapter[_FromPage] = TypeAdapter(Annotated[_FromPage, Field(discriminator="type")])
+
+
+def _obey(host: GameHost, page: Page, replies: Subscription, message: _FromPage) -> None:
+    now = local_clock()
+    if isinstance(message, _Sync):
+        replies.put({"type": "sync", "sent": message.sent, "time": now})
+    elif isinstance(message, _Ready) and message.ready:
+        page.ready = True
+        host.attend()
+    elif isinstance(message, _Ready):
+        host.release(page)
+    else:
+        time = message.time if abs(message.time - now) < _MAX_LAG_SECONDS else now
+        if isinstance(message, _Button) and (page.seat == "subject" or message.event.startswith("opponent")):
+            page.players.add(host.button(message.event, time))
+        elif isinstance(message, _Screen) and page.seat == "subject":
+            host.screen(message.name, time)
+
+
+def game_routes(host: GameHost, hub: Hub) -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/v1/game")
+    async def game() -> GameStatus:
+        match, pages = host.match, sorted({page.seat for page in host.pages})
+        return GameStatus(game=match and match.view(), rounds=match.rounds if match else [], pages=pages)
+
+    @router.post("/v1/game", responses=refusals(400, 409))
+    async def start(options: GameOptions) -> GameStatus:
+        try:
+            host.start(options)
+        except OrtdError as error:
+            raise HTTPException(409, str(error)) from error
+        return await game()
+
+    @router.post("/v1/game/{action}", responses=refusals(409))
+    async def steer(action: Literal["pause", "resume", "stop"]) -> GameStatus:
+        """A round that is under way is spoiled, at no cost, and played again."""
+        if host.match is None or host.match.simulated:
+            raise HTTPException(409, "There is no game with a person in it.")
+        getattr(host.match, action)(local_clock())
+        host.update()
+        return await game()
+
+    @router.websocket("/v1/game/{seat}")
+    async def take_seat(socket: WebSocket, seat: Literal["subject", "cue"]) -> None:
+        if hub.is_full:
+            await socket.close(TRY_AGAIN_LATER)
+            return
+        page = Page(seat)
+        # This is the only line to the subject's page, and no prediction goes down it.
+        with hub.subscribe(*(["game"] if seat == "subject" else ["game", "prediction"])) as news:
+
+            def on_text(text: str) -> None:
+                with suppress(ValidationError):
+                    _obey(host, page, news, _FROM_PAGE.validate_json(text))
+
+            news.put({"type": "game", "game": host.match and host.match.view().model_dump(mode="json")})
+            await socket.accept()
+            host.pages.add(page)
+            try:
+                await pump(socket, news, on_text)
+            finally:
+                host.pages.discard(page)
+                host.release(page)
+
+    return router

@@ -1,0 +1,133 @@
+"""Running a game for the pages. All of this happens on the web server's thread."""
+
+import asyncio
+from dataclasses import dataclass, field
+from typing import cast, get_args
+
+from ortd.datatypes import TIME_EPSILON, Hand, Marker, TrialRecord
+from ortd.engine.trials import roles
+from ortd.errors import OrtdError
+from ortd.game.exhibition import Exhibition
+from ortd.game.match import Match
+from ortd.game.options import ButtonEvent, GameOptions, GameView
+from ortd.game.rules import Player
+from ortd.lsl.library import local_clock
+from ortd.markers import matches
+from ortd.service.hub import Message
+from ortd.service.session import Session
+
+_TICK_SECONDS = 0.02
+_TRIAL_ROLES = ("start", "go", "left", "right", "error")
+_OTHER_MARKERS = (*get_args(ButtonEvent), "game_countdown", "screen_go", *(f"practice_{r}" for r in _TRIAL_ROLES))
+
+
+@dataclass(eq=False)
+class Page:
+    """An open subject's or cue page, and the players whose buttons it has sent."""
+
+    seat: str
+    ready: bool = False
+    players: set[Player] = field(default_factory=set)
+
+
+class GameHost:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.match: Match | None = None
+        self.pages: set[Page] = set()
+        self._logged = 0
+        self._shown: GameView | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        session.hub.listeners.append(self._hear)
+
+    def _record_for(self, go_time: float) -> TrialRecord | None:
+        return next((r for r in self._session.records(-3) if abs(r.go_time - go_time) < TIME_EPSILON), None)
+
+    def exhibit(self) -> None:
+        options = GameOptions(opponent="ortd", subject_name="Simulated subject", opponent_name="ortd, or you", practice=0)
+        self.match = Exhibition(options, self._session.settings.task.go_after, self._record_for)
+
+    def start(self, options: GameOptions) -> None:
+        task = self._session.settings.task
+        if self.match and self.match.phase != "over":
+            busy = "The simulated subject is playing." if self.match.simulated else "A game is on. Stop it first."
+            raise OrtdError(busy)
+        if not options.shielded:
+            raise OrtdError("First confirm (shielded) that the subject can neither see nor hear the cue and the console.")
+        distinct = task.error and not roles(task.start[0], task)[2]
+        if not distinct or any(any(roles(label, task)) for label in _OTHER_MARKERS):
+            raise OrtdError(
+                "The game needs plain, separate markers in task.start, left, right and error. "
+                "Start ortd with their defaults."
+            )
+        self.match, self._logged = Match(options, task.go_after, self._record_for), 0
+        if self._session.recorder:
+            self._session.recorder.log("game", options=options.model_dump(mode="json"))
+        self.attend()
+
+    def attend(self) -> None:
+        if self.match:
+            self.match.attend(any(page.ready for page in self.pages if page.seat == "subject"), local_clock())
+        self.update()
+
+    def release(self, page: Page) -> None:
+        """The page can no longer tell whether its buttons are held."""
+        page.ready = False
+        while page.players and self.match:
+            self.match.lose_input(page.players.pop(), local_clock())
+        self.attend()
+
+    def button(self, event: ButtonEvent, time: float) -> Player:
+        player, hand, position = event.split("_")
+        if self.match:
+            self.match.button(cast(Player, player), cast(Hand, hand), position == "down", time)
+            self.update()
+        return cast(Player, player)
+
+    def screen(self, name: str, time: float) -> None:
+        if self.match:
+            self.match.markers.append(Marker(time, f"screen_{name}"))
+            if name == "go":
+                self.match.show_go(time)
+            self.update()
+
+    def _hear(self, message: Message) -> None:
+        """Markers from elsewhere: a response box, or the simulated subject."""
+        match = self.match
+        if message["type"] != "marker" or match is None:
+            return
+        label, time = message["label"], message["time"]
+        if isinstance(match, Exhibition):
+            starts, _, outcome = roles(label, self._session.settings.task)
+            if starts:
+                match.subject_starts(time, local_clock())
+            elif outcome:
+                match.subject_lifts(outcome, time)
+            self.update()
+        elif match.options.input == "box":
+            meanings = match.options.box or {f"box_{event}": event for event in get_args(ButtonEvent)}
+            for event in (event for pattern, event in meanings.items() if matches(label, [pattern])):
+                self.button(event, time)
+
+    def update(self) -> None:
+        """Move the game on, and send out its markers, its rounds and its new look."""
+        match, session = self.match, self._session
+        if self._timer:
+            self._timer.cancel()
+        if match is None:
+            return
+        match.tick(local_clock())
+        markers, match.markers = match.markers, []
+        for time, label in markers:
+            names = getattr(session.settings.task, label) if label in _TRIAL_ROLES else (label,)
+            if names:
+                session.mark(Marker(time, names[0]), "game", rebroadcast=True)
+        for played in match.rounds[self._logged :] if session.recorder else []:
+            assert session.recorder is not None
+            session.recorder.log("round", **played.model_dump(mode="json"))
+        self._logged = len(match.rounds)
+        if (view := match.view()) != self._shown:
+            self._shown = view
+            session.hub.publish("game", game=view.model_dump(mode="json"))
+        if match.phase not in ("paused", "over"):
+            self._timer = asyncio.get_running_loop().call_later(_TICK_SECONDS, self.update)

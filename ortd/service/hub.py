@@ -1,0 +1,62 @@
+"""Carrying events from the live threads to the web server's, without ever making them wait."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+Message = dict[str, Any]
+MAX_SUBSCRIBERS = 200
+_MAX_QUEUED = 500
+
+
+class Subscription:
+    """Messages for one client. One that falls too far behind is cut off, and gets None."""
+
+    def __init__(self) -> None:
+        self._queue: asyncio.Queue[Message | None] = asyncio.Queue()
+
+    def put(self, message: Message | None) -> None:
+        if self._queue.qsize() <= _MAX_QUEUED:
+            self._queue.put_nowait(message if self._queue.qsize() < _MAX_QUEUED else None)
+
+    async def get(self) -> Message | None:
+        return await self._queue.get()
+
+
+class Hub:
+    """`listeners` are called on the server's thread."""
+
+    def __init__(self) -> None:
+        self.loop: asyncio.AbstractEventLoop | None = None
+        self.listeners: list[Callable[[Message], None]] = []
+
+    def publish(self, kind: str, **fields: Any) -> None:
+        """From any thread."""
+        if self.loop is not None:
+            with suppress(RuntimeError):  # The server has stopped.
+                self.loop.call_soon_threadsafe(self._deliver, {"type": kind, **fields})
+
+    def _deliver(self, message: Message) -> None:
+        for listener in self.listeners.copy():
+            listener(message)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.listeners) >= MAX_SUBSCRIBERS
+
+    @contextmanager
+    def subscribe(self, *kinds: str) -> Iterator[Subscription]:
+        subscription = Subscription()
+
+        def listener(message: Message) -> None:
+            if message["type"] == "closing":
+                subscription.put(None)
+            elif message["type"] in kinds:
+                subscription.put(message)
+
+        self.listeners.append(listener)
+        try:
+            yield subscription
+        finally:
+            self.listeners.remove(listener)

@@ -1,0 +1,103 @@
+"""The running service, apart from its web server."""
+
+from pydantic import BaseModel, Field
+
+from ortd.evaluate.statistics import Summary, summarise
+from ortd.service.session import Session, State
+from ortd.service.sources import Sources
+from ortd.service.threads import Crew
+from ortd.service.trainer import Trainer
+from ortd.service.watchdog import Watchdog
+
+
+class SignalStatus(BaseModel):
+    name: str
+    sfreq: float
+    n_channels: int
+    connected: bool
+    notes: list[str]
+
+
+class Streams(BaseModel):
+    signal: SignalStatus | None
+    markers: list[str]
+
+
+class Calibration(BaseModel):
+    needed: int
+    collected: int
+    n_left: int = Field(description="Usable trials")
+    n_right: int
+
+
+class Problem(BaseModel):
+    code: str
+    message: str = Field(description="What is wrong and what to do, in plain words")
+
+
+class Status(BaseModel):
+    state: State
+    streams: Streams
+    data_age: float | None = Field(description="Seconds since the newest sample was stamped")
+    summary: Summary
+    calibration: Calibration | None = Field(description="Null once there is a model")
+    training: bool
+    drop_off: float = Field(description="The threshold in force")
+    bad_channels: list[str] = Field(description="In the last trial")
+    recording: str | None = Field(description="The run folder; null if nothing is being saved")
+    problems: list[Problem]
+
+
+class Live:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self._crew = Crew(session.report)
+        self.trainer = Trainer(session)
+        self._sources = Sources(session, self._crew)
+        self._crew.repeat(Watchdog(session).step)
+        self._crew.repeat(self.trainer.step)
+        self._summary = -1, summarise([])
+
+    def summary(self) -> Summary:
+        revision = self.session.revision
+        if revision != self._summary[0]:
+            self._summary = revision, summarise(self.session.records())
+        return self._summary[1]
+
+    def _calibration(self) -> Calibration | None:
+        predictor = self.session.predictor
+        if predictor.model is not None:
+            return None
+        hands = [example.hand for example in predictor.examples]
+        needed, n_left = int(predictor.calibration_trials), hands.count("left")
+        return Calibration(needed=needed, collected=predictor.n_closed, n_left=n_left, n_right=len(hands) - n_left)
+
+    def status(self) -> Status:
+        session, stream = self.session, self.session.stream
+        signal = stream and SignalStatus(
+            name=stream.name,
+            sfreq=stream.sfreq,
+            n_channels=len(session.predictor.ch_names),
+            connected=session.connected,
+            notes=self._sources.notes,
+        )
+        problems = session.problems.copy().items()
+        return Status(
+            state=session.state,
+            streams=Streams(signal=signal, markers=self._sources.marker_names),
+            data_age=session.data_age,
+            summary=self.summary(),
+            calibration=self._calibration(),
+            training=self.trainer.busy,
+            drop_off=session.predictor.drop_off,
+            bad_channels=[name for record in session.records(-1) for name in record.bad_channels],
+            recording=str(session.recorder.path) if session.recorder else None,
+            problems=[Problem(code=key.partition(":")[0], message=text) for key, text in problems if text],
+        )
+
+    def close(self) -> None:
+        self._crew.stopping.set()
+        self.session.deadline_moved.set()
+        self.trainer.close()
+        self._crew.join()
+        self.session.close()

@@ -1,0 +1,88 @@
+"""Starting and stopping the whole service."""
+
+import gc
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import uvicorn
+from threadpoolctl import threadpool_limits
+
+from ortd.config import Overrides
+from ortd.decode.model import Model
+from ortd.errors import OrtdError
+from ortd.service.app import create_app
+from ortd.service.guard import MAX_BODY_BYTES, is_loopback
+from ortd.service.hub import Message
+from ortd.service.live import Live
+from ortd.service.startup import start_session
+
+#: How long a busy thread may keep the interpreter from the one with the cut-off sample. The default is 5 ms.
+_SWITCH_SECONDS = 0.0005
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str = "127.0.0.1"
+    port: int = 8000
+    token: str | None = None
+
+    def listen(self) -> socket.socket:
+        if not self.token and not is_loopback(self.host):
+            raise OrtdError(
+                f"--host {self.host} lets other computers in, so it needs a token. "
+                "Give a long random one with --token, or in ORTD_TOKEN."
+            )
+        try:
+            family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+            listener = socket.create_server((self.host, self.port), family=family)
+        except (OSError, UnicodeError) as error:
+            why = str(getattr(error, "strerror", error)).partition(" (")[0]
+            raise OrtdError(f"Cannot listen on {self.host}, port {self.port}: {why}. Change --host or --port.") from error
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return listener
+
+
+@contextmanager
+def serving(
+    address: Address,
+    overrides: Overrides,
+    model: Model | None,
+    record: Path | None,
+    listener: Callable[[Message], None],
+    exhibition: bool = False,
+) -> Iterator[tuple[Live, str]]:
+    """The running service and its URL. `listener` hears every event, and must not block."""
+    with ExitStack() as stack:
+        port = stack.enter_context(address.listen())
+        stack.enter_context(threadpool_limits(1))
+        live = Live(start_session(overrides, model, record))
+        stack.callback(live.close)
+        live.session.hub.listeners.append(listener)
+        app = create_app(live, address.token, is_loopback(address.host), exhibition)
+        config = uvicorn.Config(
+            app, log_level="error", access_log=False, proxy_headers=False, ws="websockets-sansio",
+            ws_max_size=MAX_BODY_BYTES, ws_per_message_deflate=False, timeout_graceful_shutdown=2,
+        )  # fmt: skip
+        server = uvicorn.Server(config)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
+        url = f"http://{f'[{host}]' if ':' in host else host}:{port.getsockname()[1]}"
+        thread = threading.Thread(target=server.run, args=([port],), name="web", daemon=True)
+        thread.start()
+        stack.callback(thread.join, 5)
+        stack.callback(setattr, server, "should_exit", True)
+        stack.callback(live.session.hub.publish, "closing")
+        while not server.started:
+            if not thread.is_alive():
+                raise OrtdError("The web server did not start; its error is above.")
+            time.sleep(0.01)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        gc.freeze()  # A full collection over all that was imported would take tens of milliseconds.
+        stack.callback(gc.unfreeze)
+        yield live, url

@@ -1,0 +1,192 @@
+"""The engine on the live clock. Signal, markers, deadlines and models reach it from several threads."""
+
+import math
+import threading
+from typing import Literal
+
+import numpy as np
+
+from ortd.channels import require
+from ortd.config import Overrides, apply
+from ortd.datatypes import Chunk, Marker, Stream, TrialRecord
+from ortd.decode.model import Model
+from ortd.engine.engine import Engine, Event
+from ortd.errors import OrtdError
+from ortd.lsl.diagnosis import clock_problem
+from ortd.lsl.library import local_clock
+from ortd.lsl.outlets import text_outlet
+from ortd.recordings.run.journal import schedule_of
+from ortd.recordings.run.recorder import Recorder
+from ortd.service.hub import Hub
+from ortd.service.metrics import Metrics
+from ortd.settings import Settings
+from ortd.signal.triggers import EdgeFinder, trigger_picks
+from ortd.stream_info import MARKERS_OUTLET, PREDICTIONS_OUTLET
+
+State = Literal["waiting", "calibrating", "predicting", "reconnecting"]
+#: A marker stamped further than this from its arrival is on another clock.
+MARKER_CLOCK_TOLERANCE = 60.0
+_QUIET_SECONDS = 0.05
+
+
+class Session:
+    """`lock` guards the engine. Nothing slow is ever done while holding it."""
+
+    def __init__(self, engine: Engine, recorder: Recorder | None) -> None:
+        self.engine, self.predictor, self.recorder = engine, engine.predictor, recorder
+        self.lock = threading.RLock()
+        self.hub, self.metrics = Hub(), Metrics()
+        self.training_wanted, self.deadline_moved = threading.Event(), threading.Event()
+        #: Plain words on what is wrong and what to do, by the part of the service that found it.
+        self.problems: dict[str, str] = {}
+        self.stream: Stream | None = None
+        self.connected = False
+        self.newest_stamp = math.nan
+        #: Rises whenever a record changes.
+        self.revision = 0
+        self._announced: State = "waiting"
+        self._triggers: list[int] = []
+        self._edges = EdgeFinder(0)
+        self._predictions, self._markers = text_outlet(PREDICTIONS_OUTLET), text_outlet(MARKERS_OUTLET)
+        self.own_uid: str = self._markers.get_info().uid()
+
+    @property
+    def settings(self) -> Settings:
+        return self.predictor.settings
+
+    @property
+    def state(self) -> State:
+        if not self.connected:
+            return "waiting" if self.stream is None else "reconnecting"
+        return "calibrating" if self.predictor.model is None else "predicting"
+
+    @property
+    def data_age(self) -> float | None:
+        return local_clock() - self.newest_stamp if math.isfinite(self.newest_stamp) else None
+
+    @property
+    def cutoff_is_near(self) -> bool:
+        """Whether work that can wait should."""
+        return any(trial.cutoff - local_clock() < _QUIET_SECONDS for trial in self.engine.book.waiting[:1])
+
+    def records(self, after: int = 0) -> list[TrialRecord]:
+        with self.lock:
+            return [answer.record for answer in self.predictor.answers[after:]]
+
+    def report(self, key: str, message: str) -> None:
+        """Raise a problem, or with no message, clear it."""
+        if message != self.problems.get(key, ""):
+            self.problems[key] = message
+            self.hub.publish("problem", code=key.partition(":")[0], message=message)
+
+    def set_connected(self, connected: bool) -> None:
+        with self.lock:
+            self.connected = connected
+            self._announce()
+
+    def _announce(self) -> None:
+        if self.state != self._announced:
+            self._announced = self.state
+            self.hub.publish("state", state=self.state)
+
+    def connect(self, stream: Stream, dtype: str) -> None:
+        with self.lock:
+            self._triggers = trigger_picks(stream, self.settings.signal)
+            self._edges = EdgeFinder(self.settings.signal.trigger_mask)
+            self.engine.connect(stream)
+            self.stream = stream
+            self.metrics.connections.inc()
+            if self.recorder:
+                self.recorder.connect(stream, dtype)
+
+    def push(self, chunk: Chunk) -> None:
+        with self.lock:
+            assert self.stream is not None
+            now = local_clock()
+            if self.settings.signal.clock == "arrival":
+                chunk = chunk._replace(stamps=now + np.arange(1 - len(chunk.stamps), 1) / self.stream.sfreq)
+            if self.recorder:
+                self.recorder.signal(chunk)
+            self.newest_stamp = float(chunk.stamps[-1])
+            if self._triggers:
+                for marker in self._edges(chunk.data[:, self._triggers], chunk.stamps):
+                    self.mark(marker, "trigger")
+            self._emit(self.engine.push(chunk, now))
+
+    def mark(self, marker: Marker, source: str, rebroadcast: bool = False) -> None:
+        with self.lock:
+            now = local_clock()
+            if not abs(marker.time - now) <= MARKER_CLOCK_TOLERANCE:
+                remedy = "Its markers are being timed by their arrival, which is less exact."
+                self.report(f"marker_clock:{source}", f"{clock_problem(source, marker.time, now)} {remedy}")
+                marker = Marker(now, marker.label)
+            if self.recorder:
+                self.recorder.marker(marker, source)
+            self._emit(self.engine.mark(marker, now))
+            if rebroadcast:
+                self._markers.push_sample([marker.label], marker.time)
+            else:
+                self.hub.publish("marker", time=marker.time, label=marker.label)
+        self.deadline_moved.set()
+
+    def expire(self) -> float:
+        """Answer what is overdue, and return the time of the next deadline."""
+        with self.lock:
+            self._emit(self.engine.answer_due(local_clock()))
+            return self.engine.next_deadline
+
+    def _emit(self, events: list[Event]) -> None:
+        for kind, record, trial in events:
+            answer = self.predictor.answers[record.trial - 1]
+            latency = answer.record.latency_ms
+            if kind == "prediction":
+                latency = round((local_clock() - trial.cutoff) * 1000, 3)
+            record = record.model_copy(update={"latency_ms": latency})
+            if kind == "prediction":
+                self._predictions.push_sample([record.model_dump_json()])
+                answer.record = answer.record.model_copy(update={"latency_ms": latency})
+                self.metrics.count(record)
+            self.revision += 1
+            if self.recorder:
+                self.recorder.event(Event(kind, record, trial))
+            self.hub.publish(kind, **record.model_dump(mode="json"))
+        if events and self.predictor.training_due:
+            self.training_wanted.set()
+
+    def change(self, overrides: Overrides) -> Settings:
+        with self.lock:
+            settings = apply(self.settings, overrides)
+            known = (*(self.stream.ch_names if self.stream else ()), *self.predictor.ch_names)
+            model = self.predictor.model
+            known += (*self.settings.signal.exclude, *(model.ch_names if model else ()))
+            require(settings.signal.exclude, tuple(dict.fromkeys(known)), "signal.exclude")
+            self.predictor.configure(settings)
+            if self.recorder:
+                self.recorder.log("settings", settings=settings.model_dump(mode="json"), from_trial=self._next_trial)
+        self.hub.publish("settings")
+        return settings
+
+    @property
+    def _next_trial(self) -> int:
+        return len(self.predictor.answers) + 1
+
+    def install(self, model: Model, content: bytes, brought: str | None = None) -> None:
+        """Let a model take over. `content` is its file, and `brought` its digest if it was not trained here."""
+        with self.lock:
+            self.predictor.use(model)
+            if self.recorder:
+                self.recorder.model(content, from_trial=self._next_trial, brought=brought, **schedule_of(self.predictor))
+            self.hub.publish("model", from_trial=self._next_trial)
+            self._announce()
+
+    def training_failed(self, error: OrtdError) -> None:
+        with self.lock:
+            self.predictor.training_failed(error)
+            if self.recorder:
+                self.recorder.log("training_failed", message=str(error), **schedule_of(self.predictor))
+
+    def close(self) -> None:
+        with self.lock:
+            if self.recorder:
+                self.recorder.close()
+            self._predictions = self._markers = None

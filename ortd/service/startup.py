@@ -1,0 +1,102 @@
+"""Starting a session: afresh, from a model, or from where a run folder left off."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from ortd.channels import locate
+from ortd.config import WINDOW_KEYS, Overrides, apply, inherit
+from ortd.datatypes import TrialRecord
+from ortd.decode import model_file
+from ortd.decode.model import Model
+from ortd.engine.engine import Engine
+from ortd.errors import OrtdError, listing
+from ortd.recordings.run import journal, layout
+from ortd.recordings.run.layout import Run
+from ortd.recordings.run.recorder import Recorder
+from ortd.service.session import Session
+from ortd.settings import LIVE_CALIBRATION_TRIALS, Settings
+
+
+def _check_live(settings: Settings, model: Model | None) -> None:
+    task = settings.task
+    if model is not None and model.epoch_span:
+        raise OrtdError("The model was trained on epochs, which skip the slow filter, so it cannot run live.")
+    if task.go_after < task.lead:
+        raise OrtdError(
+            f"With task.go_after = {task.go_after:g} and task.lead = {task.lead:g}, the cut-off comes before the "
+            "start marker. That works on recordings; live, the moment would have passed. Use an earlier marker."
+        )
+    if settings.signal.delay >= task.grace:
+        raise OrtdError(
+            f"With signal.delay = {settings.signal.delay:g}, every cut-off sample would arrive after "
+            f"task.grace = {task.grace:g}. Raise task.grace, keeping it below task.lead."
+        )
+
+
+def _settings_for(earlier: Run, engine: Engine, overrides: Overrides, model: Model | None) -> Settings:
+    predictor = engine.predictor
+    has_windows = any(answer.trial.window for answer in predictor.answers)
+    if not has_windows and predictor.model is None:
+        return model.settings_with(overrides) if model else apply(Settings(), overrides)
+    # The same command line again must not undo what was changed during the run.
+    before = earlier.of_type("session")[-1]["overrides"]
+    changes = {key: value for key, value in overrides.items() if before.get(key) != value}
+    owner = f"The run in {earlier.path}"
+    settings = inherit(earlier.settings, changes, (*WINDOW_KEYS, "signal.channels"), owner)
+    if model is not None:
+        inherit(settings, {key: _value(model.settings, key) for key in WINDOW_KEYS}, WINDOW_KEYS, owner)
+        found = zip(model.ch_names, locate(model.ch_names, predictor.ch_names), strict=True)
+        if missing := [name for name, index in found if index is None and has_windows]:
+            raise OrtdError(f"{owner} does not have the model's channels {listing(missing)}. Use a new folder.")
+    return settings
+
+
+def _value(settings: Settings, key: str) -> object:
+    section, name = key.split(".")
+    return getattr(getattr(settings, section), name)
+
+
+def _close_last_session(engine: Engine, recorder: Recorder) -> None:
+    """Answer the trial that the stop interrupted, and list any that had not reached the trials file."""
+    for event in engine.finish():
+        if event.kind == "prediction":
+            recorder.event(event)
+    listed = {line["trial"]: TrialRecord.model_validate(line) for line in layout.read_lines(recorder.path / layout.TRIALS)}
+    for record in engine.predictor.records:
+        if listed.get(record.trial) != record:
+            recorder.log("closed", record=record.model_dump(mode="json"))
+            recorder.list_trial(record)
+
+
+def start_session(overrides: Overrides, model: Model | None, record: Path | None) -> Session:
+    if record is None or not layout.is_run(record):  # A mistake should not leave a folder behind.
+        _check_live(model.settings_with(overrides) if model else apply(Settings(), overrides), model)
+    recorder = Recorder(record) if record else None
+    try:
+        earlier = recorder.earlier if recorder else Run(Path(), [])
+        engine = journal.resume(earlier)
+        content = model_file.to_bytes(model) if model else b""
+        digest = hashlib.sha256(content).hexdigest()
+        if any(entry["brought"] == digest for entry in earlier.of_type("model")):
+            model = None  # The run has had this model, and has learned since.
+        overrides = json.loads(json.dumps(overrides, default=str))
+        settings = _settings_for(earlier, engine, overrides, model)
+        _check_live(settings, model)
+        calibration_trials = settings.training.trials or LIVE_CALIBRATION_TRIALS
+        session = Session(engine, recorder)
+    except BaseException:
+        if recorder:
+            recorder.close()
+        raise
+    if recorder:
+        _close_last_session(engine, recorder)
+        recorder.begin_session(
+            settings=settings.model_dump(mode="json"), overrides=overrides, calibration_trials=calibration_trials
+        )
+        recorder.earlier.entries.clear()
+    journal.begin_session(engine, settings, calibration_trials)
+    if model is not None:
+        session.install(model, content, brought=digest)
+    session.training_wanted.set()
+    return session

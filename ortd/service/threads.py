@@ -1,0 +1,43 @@
+"""The service's threads. A mistake in one is reported, and stops neither it nor the others."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from ortd.errors import brief
+
+_log = logging.getLogger("ortd")
+
+
+class Crew:
+    def __init__(self, report: Callable[[str, str], None]) -> None:
+        self._report = report
+        self._threads: list[threading.Thread] = []
+        self._lock = threading.Lock()
+        self.stopping = threading.Event()
+
+    def _attempt(self, work: Callable[..., None], *args: Any) -> None:
+        try:
+            work(*args)
+        except Exception as error:
+            self._report("internal", f"An internal error ({brief(error)}). ortd goes on; please report it.")
+            _log.exception("Error in %s", work.__qualname__)
+            self.stopping.wait(0.05)
+
+    def once(self, work: Callable[..., None], *args: Any) -> None:
+        thread = threading.Thread(target=self._attempt, args=(work, *args), name=work.__qualname__, daemon=True)
+        with self._lock:
+            thread.start()
+            self._threads = [other for other in self._threads if other.is_alive()] + [thread]
+
+    def repeat(self, work: Callable[[], None]) -> None:
+        def loop() -> None:
+            while not self.stopping.is_set():
+                self._attempt(work)
+
+        self.once(loop)
+
+    def join(self) -> None:
+        while alive := [thread for thread in self._threads if thread.is_alive()]:
+            alive[0].join()

@@ -1,0 +1,68 @@
+"""The process that trains, and the frames in which the service talks to it.
+
+A request is a JSON frame and then one frame for each window that the worker has not had yet. The reply is
+a JSON frame and then the model file, which is empty after a failure.
+"""
+
+import json
+import os
+import signal
+import sys
+from contextlib import suppress
+from importlib import import_module
+from typing import IO
+
+from ortd.decode import model_file
+from ortd.engine.training import Example, TooFewTrials, TrainingSet, train
+from ortd.errors import OrtdError, brief
+from ortd.recordings.run.layout import window_from_bytes
+from ortd.settings import Settings
+from ortd.signal.window import Window
+
+
+def send(pipe: IO[bytes], frame: bytes) -> None:
+    pipe.write(len(frame).to_bytes(8, "little"))
+    pipe.write(frame)
+    pipe.flush()
+
+
+def receive(pipe: IO[bytes]) -> bytes:
+    head = pipe.read(8)
+    frame = pipe.read(length := int.from_bytes(head, "little"))
+    if len(head) < 8 or len(frame) < length:
+        raise EOFError
+    return frame
+
+
+def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
+    windows: dict[int, Window] = {}
+    while True:
+        request = json.loads(receive(requests))
+        windows |= {trial: window_from_bytes(receive(requests)) for trial in request["new"]}
+        examples = [Example(trial, windows[trial], hand) for trial, hand in request["hands"]]
+        settings = Settings.model_validate(request["settings"])
+        content, message, too_few = b"", "", False
+        try:
+            content = model_file.to_bytes(train(TrainingSet(settings, tuple(request["ch_names"]), examples)))
+        except OrtdError as error:
+            message, too_few = str(error), isinstance(error, TooFewTrials)
+        except Exception as error:  # Whatever it was, the service has to hear of it and go on.
+            message = f"Training failed ({brief(error)})."
+        send(replies, json.dumps({"error": message, "too_few": too_few}).encode())
+        send(replies, content)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.nice(10)
+    replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    if sys.argv[1] != "etc":
+        for module in ("pyriemann.geometry.tangentspace", "sklearn.linear_model"):
+            import_module(module)
+    with suppress(EOFError, OSError):  # The service has stopped.
+        _serve(sys.stdin.buffer, replies)
+
+
+if __name__ == "__main__":
+    main()

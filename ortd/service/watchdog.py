@@ -1,0 +1,69 @@
+"""Keeping the deadlines, and watching for trouble that no single chunk shows."""
+
+from ortd.datatypes import HANDS
+from ortd.errors import listing
+from ortd.lsl.library import local_clock
+from ortd.service.session import Session
+
+_CHECK_EVERY = 0.5
+_STALE_SECONDS = 0.5
+_GAP_SHOWN_SECONDS = 30.0
+_RECENT_TRIALS = 12
+
+
+class Watchdog:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._checked = self._last_gap = -_GAP_SHOWN_SECONDS
+
+    def step(self) -> None:
+        session = self._session
+        session.deadline_moved.clear()
+        deadline = session.expire()
+        now = local_clock()
+        if now - self._checked >= _CHECK_EVERY and not session.cutoff_is_near:
+            self._checked = now
+            self._check_signal(now)
+            self._check_trials()
+            self._check_disk()
+        session.deadline_moved.wait(max(0, min(deadline - local_clock(), _CHECK_EVERY)))
+
+    def _check_signal(self, now: float) -> None:
+        session = self._session
+        with session.lock:
+            front_end, stream = session.engine.front_end, session.stream
+            ratio, gaps = front_end.clock.survey() if front_end else (None, [])
+        session.metrics.gaps.inc(len(gaps))
+        if gaps:
+            self._last_gap = now
+            session.report("gap", f"{gaps[-1][1]:.2f} s of signal was lost. Check the amplifier's link and battery.")
+        elif now - self._last_gap > _GAP_SHOWN_SECONDS:
+            session.report("gap", "")
+        off_rate = "The stream runs at {:.3g} Hz, not its declared {:g} Hz. Windows follow the stamps, but the band shifts."
+        if not (stream and ratio and abs(ratio - 1) > 0.02):
+            session.report("rate", "")
+        elif not session.problems.get("rate"):
+            session.report("rate", off_rate.format(ratio * stream.sfreq, stream.sfreq))
+        stale = session.connected and (session.data_age or 0) > _STALE_SECONDS and not session.problems.get("clock")
+        session.report("stale", "Samples are arriving late or not at all. Check the amplifier and the network." * stale)
+
+    def _check_trials(self) -> None:
+        session, predictor = self._session, self._session.predictor
+        recent = session.records(-_RECENT_TRIALS)
+        hands = [record.actual for record in recent if record.actual in HANDS]
+        one_sided = len(hands) >= _RECENT_TRIALS - 2 and len(set(hands)) == 1
+        advice = "The subject keeps lifting the {} hand, which leaves nothing to predict. Remind them to vary it."
+        session.report("balance", advice.format(hands[0]) if one_sided else "")
+        unanswered = len(recent) > 3 and not any(record.actual for record in recent[-4:])
+        session.report("outcomes", "Trials are ending without an outcome. Check task.left and task.right." * unanswered)
+        bad = recent[-1].bad_channels if recent else ()
+        session.report("channels", f"Bad in the last trial, and not voting: {listing(bad)}. Check them." if bad else "")
+        sequel = "Calibration goes on." if predictor.calibrating else "It will be tried again."
+        sequel = "The old model stays in use." if predictor.model else sequel
+        session.report("training", predictor.note and f"{predictor.note} {sequel}")
+
+    def _check_disk(self) -> None:
+        if recorder := self._session.recorder:
+            held = "Signal is being lost" if recorder.lost_signal else "The data is held in memory meanwhile"
+            alarm = f"Cannot write to {recorder.path}: {recorder.alarm}. Free some space now. {held}; predictions go on."
+            self._session.report("disk", recorder.alarm and alarm)
