@@ -12,7 +12,8 @@ MAX_CHANNELS = 8192
 
 # Amplifiers often declare every channel as EEG, so a telling name outranks a neural type.
 _TYPE_BY_NAME = {
-    "stim": r"(trig(ger)?s?|trg|status|sti|stim|markers?|mkidx|events?|ttl|digital)([ _-]?(in(put)?|channel|\d+))*",
+    "stim": r"(trig(ger)?s?|trg|status|sti|stim|markers?|mkidx|events?|ttl|digital)"
+    r"([ _-]?(in(put)?|channel|\d+))*",
     "eog": r".*eog.*",
     "emg": r".*emg.*",
     "ecg": r".*(ecg|ekg).*",
@@ -78,14 +79,15 @@ def require(wanted: Sequence[str], available: Sequence[str], setting: str) -> li
     """Like `locate`, for names that a user typed into `setting`."""
     found = locate(wanted, available)
     if missing := [name for name, index in zip(wanted, found, strict=True) if index is None]:
-        raise OrtdError(
-            f"{setting} names {listing(missing)}, but the channels are {listing(available, 40)}."
-        )
+        raise OrtdError(f"{setting} names {listing(missing)}, but the channels are {listing(available, 40)}.")
     return [index for index in found if index is not None]
 
 
 def pick(stream: Stream, channels: Sequence[str], lenient: bool = False) -> tuple[str, ...]:
-    """The named channels, or else every neural one that is not marked bad. If `lenient`, any may be absent."""
+    """The named channels, or else every neural one that is not marked bad.
+
+    If `lenient`, any may be absent.
+    """
     if channels:
         if not lenient:
             require(channels, stream.ch_names, "signal.channels")

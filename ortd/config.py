@@ -17,7 +17,7 @@ from ortd.settings import Settings
 Overrides = Mapping[str, Any]
 
 _MAX_BYTES = 1_000_000
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212", "\"\"\"'' -")
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212", '"""\'\' -')
 
 
 def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Reading text however it was saved, and writing files without losing the old one."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,8 +44,10 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_writable(path: Path) -> None:
-    """Refuse a hopeless output path before the long work that would fill it."""
+def check_writable(path: Path, spare: Iterable[Path] = ()) -> None:
+    """Before the long work, refuse an output path that is hopeless, or is an input to `spare`."""
+    if path.exists() and any(other.exists() and path.samefile(other) for other in spare):
+        raise OrtdError(f"{path} is one of the inputs. Give another name for the output.")
     if path.is_dir():
         raise OrtdError(f"{path} is a folder. Give the name of a file to write.")
     path.parent.mkdir(parents=True, exist_ok=True)

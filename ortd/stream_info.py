@@ -64,7 +64,9 @@ class StreamInfo:
     def is_markers(self) -> bool:
         named = re.search("marker|event|trigger", self.type.casefold())
         sporadic = self.sfreq == 0 and self.n_channels == 1
-        return self.format == "string" or bool(named) or (sporadic and not _NEURAL.match(self.type.casefold()))
+        return (
+            self.format == "string" or bool(named) or (sporadic and not _NEURAL.match(self.type.casefold()))
+        )
 
     def is_named(self, name: str) -> bool:
         return self.name.casefold() == name.strip().casefold()
@@ -112,8 +114,12 @@ def describe(info: StreamInfo, signal: SignalSettings) -> tuple[Stream, list[str
     scales = [microvolts_per(signal.unit or unit) for unit in units]
     notes = []
     if unlabelled := labels.count(""):
-        notes.append(f"{unlabelled} of {len(names)} channels have no label, and are called ch1, ch2... by position.")
-    unknown = {unit for unit, scale, kind in zip(units, scales, types, strict=True) if not scale and kind == "eeg"}
+        notes.append(
+            f"{unlabelled} of {len(names)} channels have no label, and are called ch1, ch2... by position."
+        )
+    unknown = {
+        unit for unit, scale, kind in zip(units, scales, types, strict=True) if not scale and kind == "eeg"
+    }
     if unknown:
         stated = f"'{max(unknown)}' is no known unit" if any(unknown) else "No unit is stated"
         notes.append(f"{stated}, so microvolts are assumed. signal.unit changes that.")

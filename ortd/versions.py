@@ -9,4 +9,8 @@ _LIBRARIES = ("numpy", "scipy", "scikit-learn", "pyriemann", "mne", "pylsl")
 
 
 def versions() -> dict[str, str]:
-    return {"ortd": __version__, "python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+    return {
+        "ortd": __version__,
+        "python": platform.python_version(),
+        **{name: version(name) for name in _LIBRARIES},
+    }

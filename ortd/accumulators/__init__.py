@@ -1,6 +1,6 @@
 """Accumulator models of self-initiated movement: Schurger et al. (2012), Schurger (2018), Bogler et al."""
 
-from ortd.accumulators.analysis import back_average, r_squared, spectral_exponent, thirds
+from ortd.accumulators.analysis import back_average, mean_against_sd, r_squared, spectral_exponent, thirds
 from ortd.accumulators.fitting import Fit, ReadinessPotential, fit
 from ortd.accumulators.models import MODELS, BallisticAccumulator, LeakyAccumulator, percentile_threshold
 from ortd.accumulators.noise import colored_noise
@@ -17,6 +17,7 @@ __all__ = [
     "back_average",
     "colored_noise",
     "fit",
+    "mean_against_sd",
     "percentile_threshold",
     "r_squared",
     "simulate",

@@ -1,10 +1,13 @@
 """What the papers compute from simulated trials, and from recordings."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ortd.accumulators.tasks import EPOCH_TIMES, Trials
+from ortd.accumulators.models import Accumulator, LeakyAccumulator
+from ortd.accumulators.tasks import EPOCH_TIMES, Trials, simulate
 from ortd.datatypes import Array, Mask
 from ortd.errors import OrtdError, import_extra
 
@@ -66,6 +69,22 @@ def summarise(trials: Trials) -> dict[str, Any]:
         summary["output_before_fast_third"] = _mean(before[fast])
         summary["output_before_slow_third"] = _mean(before[slow])
     return summary
+
+
+def mean_against_sd(
+    model: Accumulator, drives: Iterable[float], n_trials: int = 1000, seed: int = 0
+) -> Array:
+    """The mean and the SD (drives, 2) of the waits, as the urgency or the ballistic model's drift varies."""
+    rows = []
+    for drive in drives:
+        varied = (
+            replace(model, urgency=drive)
+            if isinstance(model, LeakyAccumulator)
+            else replace(model, drift=drive)
+        )
+        summary = summarise(simulate(varied, n_trials, seed=seed))
+        rows.append([summary["mean_waiting_time"], summary["sd_waiting_time"]])
+    return np.array(rows, dtype=float)
 
 
 def spectral_exponent(signal: Array, sfreq: float, band: tuple[float, float] = (1.0, 30.0)) -> float:

@@ -112,7 +112,9 @@ def fit(
 
     def run(x: Array) -> Trials:
         varied = _vary(model, x)
-        return run_batch(varied, varied.start(n_trials, randomness), np.full(n_trials, np.inf), epochs=bool(rp))
+        return run_batch(
+            varied, varied.start(n_trials, randomness), np.full(n_trials, np.inf), epochs=bool(rp)
+        )
 
     def shape(trials: Trials) -> Array:
         curve = back_average((trials.outputs if rp_as == "output" else trials.inputs)[:, covered])

@@ -12,7 +12,7 @@ from ortd.accumulators.noise import DT, RUN_STEPS, colored_noise, low_pass
 from ortd.datatypes import Array
 from ortd.errors import OrtdError
 
-#: advance(trials, start, stop) gives the input and the output, each (trials, stop - start). Blocks come in order.
+#: advance(trials, start, stop) gives the input and the output, each (trials, steps). Blocks come in order.
 Advance = Callable[[Array, int, int], tuple[Array, Array]]
 
 
@@ -72,7 +72,7 @@ class LeakyAccumulator:
 
 @dataclass(frozen=True)
 class BallisticAccumulator:
-    """A straight line from U(0, `start_range`), rising by N(`drift`, `drift_sd`) a millisecond (Bogler et al.).
+    """A line from U(0, `start_range`), rising by N(`drift`, `drift_sd`) a millisecond (Bogler et al.).
 
     A drift at or below zero would never lead to movement, and is drawn again.
     """
@@ -131,7 +131,9 @@ def free_run(model: Accumulator, n_trials: int, n_steps: int, rng: np.random.Gen
     return model.start(n_trials, rng)(np.arange(n_trials), 0, n_steps)[1]
 
 
-def percentile_threshold(model: Accumulator, percentile: float, *, n_runs: int = 1000, seed: int = 0) -> float:
+def percentile_threshold(
+    model: Accumulator, percentile: float, *, n_runs: int = 1000, seed: int = 0
+) -> float:
     """The threshold at this percentile of the output over runs of 50 s, as the 2012 paper states it."""
     if not 0 < percentile < 100:
         raise OrtdError(f"A percentile of {percentile:g} is impossible; it must lie between 0 and 100.")

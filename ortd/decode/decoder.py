@@ -57,7 +57,9 @@ class Decoder:
         votes, vote = np.zeros(0, int), 0.0
         if self.ensemble is not None:
             voting, weights = good[self.ensemble.windows[:, 0]], self.weights
-            enough = voting.any() and np.abs(weights[voting]).sum() >= MIN_WEIGHT_SHARE * np.abs(weights).sum()
+            enough = (
+                voting.any() and np.abs(weights[voting]).sum() >= MIN_WEIGHT_SHARE * np.abs(weights).sum()
+            )
             if not enough and self.spatial is None:
                 return None
             if seen is not None:

@@ -121,7 +121,9 @@ class ETCClassifier(_EpochClassifier):
         """Move the weights after trials whose outcomes are now known, as the live system does."""
         decisions, labels = self._decisions(X), np.asarray(y)
         if labels.shape != (len(decisions),) or not np.isin(labels, self.classes_).all():
-            raise OrtdError(f"y needs one of {self.classes_.tolist()} for each of the {len(decisions)} trials.")
+            raise OrtdError(
+                f"y needs one of {self.classes_.tolist()} for each of the {len(decisions)} trials."
+            )
         for decision, label in zip(decisions, labels, strict=True):
             self.decoder_.learn(decision.votes, 1 if label == self.classes_[1] else -1)
         return self
@@ -142,4 +144,4 @@ class SpatialClassifier(_EpochClassifier):
     def predict_proba(self, X: ArrayLike) -> Array:
         """Probabilities (trials, 2), calibrated out of fold."""
         scores = self.decision_function(X)
-        return np.column_stack([1 - scores, 1 + scores]) / 2
+        return np.column_stack([(1 - scores) / 2, (1 + scores) / 2])

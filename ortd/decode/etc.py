@@ -85,7 +85,9 @@ def training_sets(is_left: Mask, n_splits: int) -> Mask:
 
 def choose_windows(X: Array, is_left: Mask, settings: DecoderSettings) -> list[TimeWindow]:
     windows = find_windows(X, is_left, SLOW_SFREQ, settings.merge_within)
-    return [window for window in windows if window.gap_area >= settings.min_area][: settings.max_windows or None]
+    return [window for window in windows if window.gap_area >= settings.min_area][
+        : settings.max_windows or None
+    ]
 
 
 def try_candidates(X: Array, is_left: Mask, windows: list[TimeWindow], n_splits: int) -> list[Candidate]:

@@ -60,11 +60,15 @@ def candidate_filters(X: Array, is_left: Mask) -> tuple[Array, Array, Array]:
     spatial, temporal = [], []
     for n_bins in BINS:
         binning = _binning(X.shape[2], n_bins)
-        noise = X @ binning.astype(X.dtype) - np.where(is_left[:, None, None], left @ binning, right @ binning)
+        noise = X @ binning.astype(X.dtype) - np.where(
+            is_left[:, None, None], left @ binning, right @ binning
+        )
         power = (noise**2).mean(axis=(0, 2))
         scale = np.sqrt(variances(np.diag(power)))[:, None]
         noise /= scale
-        values, vectors = np.linalg.eigh(channel_covariance(noise @ _time_whitener(noise, TIME_SHRINKAGE[-1])))
+        values, vectors = np.linalg.eigh(
+            channel_covariance(noise @ _time_whitener(noise, TIME_SHRINKAGE[-1]))
+        )
         values = np.maximum(values, 0) / (values.mean() or 1.0)
         rotated = vectors.T @ noise
         difference = vectors.T @ ((left - right) @ binning / scale)

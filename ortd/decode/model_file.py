@@ -75,7 +75,9 @@ def _parse(archive: zipfile.ZipFile) -> Model:
     if header["format_version"] > FORMAT_VERSION:
         raise OrtdError(f"has format version {header['format_version']}, from a newer ortd. Upgrade ortd.")
     settings = Settings.model_validate(header["settings"])
-    readers = {band: part(RhythmReader if band in RHYTHMS_HZ else MatchedFilter, band) for band in header["bands"]}
+    readers = {
+        band: part(RhythmReader if band in RHYTHMS_HZ else MatchedFilter, band) for band in header["bands"]
+    }
     weights = array("weights")
     decoder = Decoder(
         ensemble=part(Ensemble, "etc") if len(weights) else None,

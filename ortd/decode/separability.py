@@ -39,7 +39,9 @@ def find_windows(X: Array, is_left: Mask, sfreq: float, merge_within: float) -> 
         separated = np.flatnonzero(delta[channel])
         between = np.diff(separated) - 1
         splits = np.flatnonzero((between > 0) & (between >= merge_within * sfreq - 1e-9))
-        for start, stop in zip(separated[np.r_[0, splits + 1]], separated[np.r_[splits, -1]] + 1, strict=True):
+        for start, stop in zip(
+            separated[np.r_[0, splits + 1]], separated[np.r_[splits, -1]] + 1, strict=True
+        ):
             area = np.abs(delta[channel, start:stop]).sum() / sfreq
             gap_area = gap[channel, start:stop].sum() / sfreq
             windows.append(TimeWindow(int(channel), int(start), int(stop), float(area), float(gap_area)))

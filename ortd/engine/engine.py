@@ -54,7 +54,8 @@ class Engine:
         if missing := [name for name, index in found if index is None and plain_name(name) not in excused]:
             raise OrtdError(
                 f"{stream.name} lacks {listing(missing)}, which {'the model' if model else 'earlier trials'} "
-                f"used. It has {listing(stream.ch_names)}. To go on without them, name them in signal.exclude."
+                f"used. It has {listing(stream.ch_names)}. "
+                "To go on without them, name them in signal.exclude."
             )
         Montage(signal.reference, names)  # Refuses an impossible reference now, not after calibration.
         predictor.configure(predictor.settings, names)
@@ -106,7 +107,9 @@ class Engine:
         """When `answer_due` has something to do even if nothing arrives."""
         grace = self.predictor.settings.task.grace
         answers = [trial.cutoff + grace for trial in self.book.waiting[:1]]
-        return min(answers + [self.book.outcome_deadline(answer.trial) for answer in self._open], default=math.inf)
+        return min(
+            answers + [self.book.outcome_deadline(answer.trial) for answer in self._open], default=math.inf
+        )
 
     def answer_due(self, now: float | None = None) -> list[Event]:
         events = []

@@ -94,7 +94,10 @@ class Predictor:
     def decide(self, window: Window, seen: int | None = None) -> tuple[Decision | None, Mask]:
         """The model's view of a window, and which of the model's channels are bad in it."""
         assert self.model is not None
-        own = Window({name: band[self.model_rows] for name, band in window.bands.items()}, window.levels[:, self.model_rows])
+        own = Window(
+            {name: band[self.model_rows] for name, band in window.bands.items()},
+            window.levels[:, self.model_rows],
+        )
         return self.model.decide(own, self._excluded, seen)
 
     def answer(self, trial: Trial) -> Answer:
@@ -128,7 +131,9 @@ class Predictor:
     def reveal(self, answer: Answer) -> None:
         """Bring the record and the weights in line with what is now known of the trial."""
         trial = answer.trial
-        answer.record = answer.record.model_copy(update={"actual": trial.outcome, "go_shown_time": trial.go_shown})
+        answer.record = answer.record.model_copy(
+            update={"actual": trial.outcome, "go_shown_time": trial.go_shown}
+        )
         side = _SIDES.get(trial.outcome or "", 0)
         if answer.model is not None and answer.votes is not None:
             answer.model.decoder.learn(answer.votes, side - answer.side)

@@ -65,7 +65,9 @@ def train(training_set: TrainingSet) -> Model:
     names = tuple(name for name, good in zip(ch_names, channels, strict=True) if good)
     montage, everything = Montage(settings.signal.reference, names), np.ones(len(names), bool)
     bands = {
-        band: montage.derive(np.array([example.window.bands[band][channels] for example in clean]), everything)
+        band: montage.derive(
+            np.array([example.window.bands[band][channels] for example in clean]), everything
+        )
         for band in clean[0].window.bands
         if all(band in example.window.bands for example in clean)
     }

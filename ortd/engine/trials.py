@@ -18,7 +18,7 @@ _START = attrgetter("start")
 
 @dataclass(eq=False)
 class Trial:
-    """What the markers say of a trial and, after its cut-off, its `window` or the `fault` that cost it one."""
+    """What the markers say of a trial and, after its cut-off, its `window` or else the `fault`."""
 
     start: float
     go: float
@@ -36,7 +36,11 @@ def roles(label: str, task: TaskSettings) -> tuple[bool, bool, Outcome | None]:
     left, right = matches(label, task.left), matches(label, task.right)
     # Wildcards can make a marker name both hands, and then it says nothing.
     hand: Outcome | None = None if left == right else "left" if left else "right"
-    return matches(label, task.start), matches(label, task.go), "error" if matches(label, task.error) else hand
+    return (
+        matches(label, task.start),
+        matches(label, task.go),
+        "error" if matches(label, task.error) else hand,
+    )
 
 
 class TrialBook:
@@ -73,7 +77,9 @@ class TrialBook:
 
     def _open(self, start: float) -> None:
         index = bisect_right(self.trials, start, key=_START)
-        if any(abs(near.start - start) < DOUBLED_WITHIN for near in self.trials[max(0, index - 1) : index + 1]):
+        if any(
+            abs(near.start - start) < DOUBLED_WITHIN for near in self.trials[max(0, index - 1) : index + 1]
+        ):
             return
         go = start + self._task.go_after
         trial = Trial(start, go, go - self._task.lead)

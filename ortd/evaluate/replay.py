@@ -3,11 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ortd.datatypes import TIME_EPSILON, Outcome
+from ortd.datatypes import TIME_EPSILON
 from ortd.decode.model import Model
 from ortd.engine.engine import Engine
 from ortd.engine.predictor import Predictor
@@ -37,7 +37,8 @@ def count_trials(sources: Sources, task: TaskSettings) -> int:
     counts = Counter(marker.label for source in sources for marker in source.markers)
     present = listing((f"'{label[:60]}' ({n})" for label, n in counts.most_common()), 30)
     missing = (
-        f"None of {len(trials)} trials has an outcome task.left = {list(task.left)} or task.right = {list(task.right)}"
+        f"None of {len(trials)} trials has an outcome task.left = {list(task.left)} or "
+        f"task.right = {list(task.right)}"
         if trials
         else f"No trial was found: no marker matches task.start = {list(task.start)}"
     )
@@ -72,8 +73,10 @@ def _epoch_span(epochs: Epochs, task: TaskSettings) -> tuple[int, tuple[float, f
     start = max(-task.lead - task.window, float(epochs.times[0]) - period)
     if not stop or end - start < _SHORTEST_WINDOW - TIME_EPSILON:
         raise OrtdError(
-            f"The epochs of {epochs.name} run from {epochs.times[0]:g} to {epochs.times[-1]:g} s, with go at zero. "
-            f"That leaves too little in the {task.window:g} s before the cut-off at {-task.lead:g} s. Change task.lead."
+            f"The epochs of {epochs.name} run from {epochs.times[0]:g} to "
+            f"{epochs.times[-1]:g} s, with go at zero. "
+            f"That leaves too little in the {task.window:g} s before the cut-off at {-task.lead:g} s. "
+            "Change task.lead."
         )
     return stop, (round(start, 6), round(end, 6))
 
@@ -86,21 +89,29 @@ def _present(engine: Engine, epochs: Epochs, progress: Progress) -> None:
     scales = np.array([[0.0 if pick is None else epochs.stream.scales[pick]] for pick in picks])
     if predictor.epoch_span and not np.allclose(predictor.epoch_span, span, atol=0.011):
         raise OrtdError(f"The epochs of {epochs.name} cover other times than those of the file before it.")
-    span = predictor.epoch_span = predictor.epoch_span or (predictor.model and predictor.model.epoch_span) or span
+    span = predictor.epoch_span = (
+        predictor.epoch_span or (predictor.model and predictor.model.epoch_span) or span
+    )
     for index, trial in enumerate(find_trials(epochs, settings.task)):
         data = epochs.read(index)[rows, :stop] * scales
-        if epochs.baseline_end is not None and epochs.baseline_end > -settings.task.lead + TIME_EPSILON:
-            data -= data.mean(axis=1, keepdims=True)  # That baseline put later signal into every sample.
-        trial.window = epoch_window(data, epochs.stream.sfreq, span[1] - span[0], settings.decoder.kind != "etc")
+        if epochs.baseline_leaks(settings.task.lead):
+            data -= data.mean(axis=1, keepdims=True)
+        trial.window = epoch_window(
+            data, epochs.stream.sfreq, span[1] - span[0], settings.decoder.kind != "etc"
+        )
         if index == 0 and predictor.model is not None:
-            predictor.model.check_source(epochs.stream, trial.window.bands, _epoch_span(epochs, settings.task)[1])
+            predictor.model.check_source(
+                epochs.stream, trial.window.bands, _epoch_span(epochs, settings.task)[1]
+            )
         predictor.take(trial)
         progress(index / len(epochs.markers))
 
 
 def run_sources(predictor: Predictor, sources: Sources, progress: Progress | None = None) -> Predictor:
     if len({type(source) for source in sources}) > 1:
-        raise OrtdError("Epochs files and continuous recordings cannot be mixed: only the latter are filtered.")
+        raise OrtdError(
+            "Epochs files and continuous recordings cannot be mixed: only the latter are filtered."
+        )
     engine = Engine(predictor)
     for number, source in enumerate(sources):
 
@@ -116,10 +127,26 @@ def run_sources(predictor: Predictor, sources: Sources, progress: Progress | Non
     return predictor
 
 
-def replay(sources: Sources, settings: Settings, model: Model | None = None, progress: Progress | None = None) -> Predictor:
+def replay(
+    sources: Sources, settings: Settings, model: Model | None = None, progress: Progress | None = None
+) -> Predictor:
     """Answer the trials of these recordings as one sequence, calibrating first unless there is a model."""
     n_calibration = calibration_trials(settings, count_trials(sources, settings.task))
     return run_sources(Predictor(settings, n_calibration, model, trains_itself=True), sources, progress)
+
+
+class Cut(NamedTuple):
+    """Trials with their windows: all that is needed to run the pipeline again, on any computer."""
+
+    settings: Settings
+    ch_names: tuple[str, ...]
+    trials: list[Trial]
+    epoch_span: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, predictor: Predictor) -> "Cut":
+        trials = [answer.trial for answer in predictor.answers]
+        return cls(predictor.settings, predictor.ch_names, trials, predictor.epoch_span)
 
 
 def collect(sources: Sources, settings: Settings, progress: Progress | None = None) -> Predictor:
@@ -128,12 +155,13 @@ def collect(sources: Sources, settings: Settings, progress: Progress | None = No
     return run_sources(Predictor(settings, math.inf, None, trains_itself=False), sources, progress)
 
 
-def rerun(collected: Predictor, settings: Settings, outcomes: Sequence[Outcome | None] | None = None) -> Predictor:
-    """What `replay` gives, from windows that are already cut; optionally with other outcomes."""
-    trials = [answer.trial for answer in collected.answers]
-    predictor = Predictor(settings, calibration_trials(settings, len(trials)), None, trains_itself=True)
-    predictor.configure(settings, collected.ch_names)
-    predictor.epoch_span = collected.epoch_span
-    for index, trial in enumerate(trials):
-        predictor.take(trial if outcomes is None else replace(trial, outcome=outcomes[index]))
+def rerun(cut: Cut, model: Model | None = None) -> Predictor:
+    """What `replay` gives, from windows that are already cut."""
+    predictor = Predictor(
+        cut.settings, calibration_trials(cut.settings, len(cut.trials)), model, trains_itself=True
+    )
+    predictor.configure(cut.settings, cut.ch_names)
+    predictor.epoch_span = cut.epoch_span
+    for trial in cut.trials:
+        predictor.take(trial)
     return predictor

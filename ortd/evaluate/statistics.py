@@ -36,7 +36,7 @@ def interval(correct: int, total: int) -> tuple[float, float]:
 
 
 def _null_hits(n: int, n_left: int, n_said_left: int) -> Array:
-    """The distribution (n + 1,) of the number correct, when n outcomes are dealt to the predictions at random."""
+    """The distribution (n + 1,) of the number correct, with n outcomes dealt out at random."""
     both = np.arange(max(0, n_left + n_said_left - n), min(n_left, n_said_left) + 1)
     neither = n - n_left - n_said_left + both
     log_weights = -sum(gammaln(cell + 1) for cell in (both, n_left - both, n_said_left - both, neither))
@@ -45,7 +45,9 @@ def _null_hits(n: int, n_left: int, n_said_left: int) -> Array:
     return np.asarray(pmf / pmf.sum())
 
 
-def conditional_test(said_left: Sequence[bool], is_left: Sequence[bool], strata: Sequence[Hashable]) -> tuple[float, float]:
+def conditional_test(
+    said_left: Sequence[bool], is_left: Sequence[bool], strata: Sequence[Hashable]
+) -> tuple[float, float]:
     """The p-value and the expected number correct, over every permutation of outcomes within each stratum.
 
     The last movement rings on into the next window, and choices follow habits. With the previous outcome as
@@ -60,7 +62,7 @@ def conditional_test(said_left: Sequence[bool], is_left: Sequence[bool], strata:
 
 
 def history_credit(outcomes: Sequence[str | None]) -> list[float]:
-    """For each trial, 1, ½ or 0: did the hand that most often followed the previous outcome so far come again?"""
+    """For each trial, 1, ½ or 0: was it the hand that had so far most often followed the previous one?"""
     followers: defaultdict[str | None, Counter[str | None]] = defaultdict(Counter)
     credits = []
     for previous, outcome in zip([None, *outcomes], outcomes, strict=False):
@@ -70,9 +72,15 @@ def history_credit(outcomes: Sequence[str | None]) -> list[float]:
     return credits
 
 
-def summarise(records: Sequence[TrialRecord]) -> Summary:
+def summarise(*sequences: Sequence[TrialRecord]) -> Summary:
+    """One summary of one or more subjects' records. No outcome is compared across subjects."""
+    records = [record for sequence in sequences for record in sequence]
     outcomes = [record.actual for record in records]
-    tested = [index for index, record in enumerate(records) if record.actual in HANDS and not record.calibration]
+    own = [[record.actual for record in sequence] for sequence in sequences]
+    strata = [(subject, previous) for subject, seen in enumerate(own) for previous in [None, *seen][:-1]]
+    tested = [
+        index for index, record in enumerate(records) if record.actual in HANDS and not record.calibration
+    ]
     predicted = [index for index in tested if records[index].prediction]
     pairs = Counter((records[index].actual, records[index].prediction) for index in tested)
     n, correct = len(predicted), sum(pairs[hand, hand] for hand in HANDS)
@@ -80,9 +88,9 @@ def summarise(records: Sequence[TrialRecord]) -> Summary:
     p_value, expected = conditional_test(
         [records[index].prediction == "left" for index in predicted],
         [outcomes[index] == "left" for index in predicted],
-        [outcomes[index - 1] if index else None for index in predicted],
+        [strata[index] for index in predicted],
     )
-    credits = history_credit(outcomes)
+    credits = [credit for seen in own for credit in history_credit(seen)]
     recalls = [pairs[hand, hand] / count for hand, count in zip(HANDS, per_hand, strict=True) if count]
     return Summary(
         n_trials=len(records),

@@ -14,9 +14,15 @@ def _cell(value: object) -> object:
     return "n/a" if value is None else str(value).lower() if isinstance(value, bool) else value
 
 
-def trials_tsv(records: Iterable[TrialRecord]) -> str:
-    text = io.StringIO()
+def cells(record: TrialRecord) -> list[object]:
+    return [_cell(round(value, 6) if isinstance(value, float) else value) for _, value in record]
+
+
+def trials_tsv(*sequences: Iterable[TrialRecord]) -> str:
+    """With several subjects' sequences, a first column numbers them."""
+    text, several = io.StringIO(), len(sequences) > 1
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerow(TrialRecord.model_fields)
-    writer.writerows([_cell(value) for _, value in record] for record in records)
+    writer.writerow(["subject"] * several + list(TrialRecord.model_fields))
+    for number, records in enumerate(sequences, start=1):
+        writer.writerows([*[number] * several, *cells(record)] for record in records)
     return text.getvalue()

@@ -6,7 +6,7 @@ from ortd.game.rules import PLAYERS, START_CENTS, Lift
 
 
 class Exhibition(Match):
-    """ortd plays the opponent, except in rounds where a visitor is holding both buttons a second before go."""
+    """ortd plays the opponent, unless a visitor is holding both buttons a second before go."""
 
     simulated = True
 
@@ -17,7 +17,9 @@ class Exhibition(Match):
         self._count_down(time, now)
 
     def subject_lifts(self, outcome: Outcome, time: float) -> None:
-        self._lifts["subject"] = [Lift(time, hand) for hand in ("left", "right") if outcome in (hand, "error")]
+        self._lifts["subject"] = [
+            Lift(time, hand) for hand in ("left", "right") if outcome in (hand, "error")
+        ]
 
     def tick(self, now: float) -> None:
         if self.phase == "countdown" and now < self._go - 1:

@@ -24,7 +24,9 @@ class Match:
 
     simulated = False
 
-    def __init__(self, options: GameOptions, go_after: float, record_for: Callable[[float], TrialRecord | None]) -> None:
+    def __init__(
+        self, options: GameOptions, go_after: float, record_for: Callable[[float], TrialRecord | None]
+    ) -> None:
         self.options = options
         self.phase: Phase = "instructions"
         self.cents = dict.fromkeys(PLAYERS, START_CENTS)
@@ -157,9 +159,17 @@ class Match:
 
     def _log(self, now: float, **fields: Any) -> None:
         record = self._record_for(self._go)
-        times = {"go_time": self._go, "go_shown_time": self._go_shown}
+        fields |= {"go_time": self._go, "go_shown_time": self._go_shown}
         trial = record.trial if record else None
-        self.rounds.append(Round(number=self._number, practice=self._is_practice, trial=trial, cents=self.cents, **times, **fields))
+        self.rounds.append(
+            Round(
+                number=self._number,
+                practice=self._is_practice,
+                trial=trial,
+                cents=self.cents,
+                **fields,
+            )
+        )
         self._not_before = max(now + self.options.pause, self._go)
         self._enter("result", now)
 
@@ -171,19 +181,26 @@ class Match:
             phase=self.phase,
             simulated=self.simulated,
             practice=last.practice if last else self._is_practice,
-            number=last.number if last else min(self._number, self.options.trials + self.options.practice * self._is_practice),
+            number=last.number
+            if last
+            else min(self._number, self.options.trials + self.options.practice * self._is_practice),
             cents=self.cents,
-            # During a countdown, the opponent's hands could give the cue away.
-            holding={p: [] if counting and p == "opponent" else sorted(self._held[p]) for p in PLAYERS},
+            # Within a round, the opponent's hands could give the cue away.
+            holding={
+                p: [] if (counting or last) and p == "opponent" else sorted(self._held[p]) for p in PLAYERS
+            },
             attentive=self.attentive,
             start_time=self._start if counting else None,
             go_time=self._go if counting else None,
-            result=last and _seen_by_players(last),
+            result=_seen_by_players(last) if last else None,
         )
 
 
 def _seen_by_players(played: Round) -> RoundResult:
     # The opponent's hand may be the prediction, so it shows only if the subject's hand went up.
-    hands: dict[Player, Hand | None] = {"subject": played.subject_hand, "opponent": played.subject_hand and played.opponent_hand}
+    hands: dict[Player, Hand | None] = {
+        "subject": played.subject_hand,
+        "opponent": played.subject_hand and played.opponent_hand,
+    }
     fouls = dict(zip(PLAYERS, (played.subject_foul, played.opponent_foul), strict=True))
     return RoundResult(spoiled=played.spoiled, winner=played.winner, hands=hands, fouls=fouls)

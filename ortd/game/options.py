@@ -17,17 +17,23 @@ _Text = Annotated[str, Field(min_length=1, max_length=100)]
 
 
 class GameOptions(Section):
-    shielded: bool = Field(default=False, description="Confirms that the subject cannot see or hear cue or console")
+    shielded: bool = Field(
+        default=False, description="Confirms that the subject cannot see or hear cue or console"
+    )
     subject_name: _Text = "Subject"
     opponent_name: _Text = "Opponent"
     opponent: Literal["experimenter", "random", "ortd"] = "experimenter"
     trials: int = Field(default=50, ge=1, le=1000)
-    practice: int = Field(default=3, ge=0, le=100, description="Rounds before those, without stakes or decoding")
+    practice: int = Field(
+        default=3, ge=0, le=100, description="Rounds before those, without stakes or decoding"
+    )
     pause: float = Field(default=2.0, ge=0.2, le=60, description="Seconds for which a result shows")
     input: Literal["keys", "gamepad", "box"] = "keys"
     subject_keys: tuple[_Text, _Text] = Field(default=("f", "j"), description="Left, then right")
     opponent_keys: tuple[_Text, _Text] = ("ArrowLeft", "ArrowRight")
-    box: dict[_Text, ButtonEvent] = Field(default={}, max_length=32, description="What a box's markers stand for")
+    box: dict[_Text, ButtonEvent] = Field(
+        default={}, max_length=32, description="What a box's markers stand for"
+    )
     photodiode: bool = False
 
     @model_validator(mode="after")

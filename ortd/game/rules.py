@@ -42,6 +42,9 @@ def judge(lifts: Sequence[Lift], go: float) -> Move:
 def settle(subject: Move, opponent: Move) -> tuple[Player | None, dict[Player, int]]:
     """The winner, and each player's gain. The subject wins on different hands. A foul pays nobody."""
     if subject.foul or opponent.foul:
-        return None, {"subject": -STAKE_CENTS * bool(subject.foul), "opponent": -STAKE_CENTS * bool(opponent.foul)}
+        return None, {
+            "subject": -STAKE_CENTS * bool(subject.foul),
+            "opponent": -STAKE_CENTS * bool(opponent.foul),
+        }
     gain = STAKE_CENTS if subject.hand != opponent.hand else -STAKE_CENTS
     return "subject" if gain > 0 else "opponent", {"subject": gain, "opponent": -gain}

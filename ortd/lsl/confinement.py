@@ -34,10 +34,17 @@ def loopback_config(first_port: int, session: str) -> str:
         },
         "lab": {"KnownPeers": f"{{{_LOOPBACK}}}", "SessionID": session},
         # Without multicast, streams are found by asking each port. These make that quick.
-        "tuning": {"MulticastMinRTT": 0.02, "MulticastMaxRTT": 0.2, "UnicastMinRTT": 0.18, "UnicastMaxRTT": 0.2},
+        "tuning": {
+            "MulticastMinRTT": 0.02,
+            "MulticastMaxRTT": 0.2,
+            "UnicastMinRTT": 0.18,
+            "UnicastMaxRTT": 0.2,
+        },
         "log": {"level": -3},
     }
-    lines = [[f"[{name}]", *(f"{key} = {value}" for key, value in keys.items())] for name, keys in sections.items()]
+    lines = [
+        [f"[{name}]", *(f"{key} = {value}" for key, value in keys.items())] for name, keys in sections.items()
+    ]
     return "".join(f"{line}\n" for section in lines for line in section)
 
 

@@ -25,7 +25,11 @@ def clock_problem(name: str, stamp: float, now: float) -> str:
     """What is wrong with a stamp that has just arrived, or nothing."""
     if -_MOST_BEHIND <= stamp - now <= _MOST_AHEAD:
         return ""
-    how = "with Unix time" if stamp > _UNIX_TIME else f"{abs(stamp - now):.0f} s {'ahead' if stamp > now else 'behind'}"
+    how = (
+        "with Unix time"
+        if stamp > _UNIX_TIME
+        else f"{abs(stamp - now):.0f} s {'ahead' if stamp > now else 'behind'}"
+    )
     return f"'{name}' is stamped {how}, by a wrong clock. It should use LSL's local_clock()."
 
 
@@ -43,7 +47,12 @@ def _check_signal(stream: Stream, chunks: list[Chunk], settings: Settings) -> li
         return [f"No sample came in {_LISTEN_SECONDS:g} s. Start the acquisition in the amplifier's program."]
     whole = Chunk(np.concatenate([c.data for c in chunks]), np.concatenate([c.stamps for c in chunks]))
     recording = Recording(
-        name=stream.name, stream=stream, duration=0, markers=[], chunks=lambda: iter([whole]), origin=whole.stamps[0]
+        name=stream.name,
+        stream=stream,
+        duration=0,
+        markers=[],
+        chunks=lambda: iter([whole]),
+        origin=whole.stamps[0],
     )
     return findings(recording, survey(recording, settings.signal.max_gap))
 
@@ -66,7 +75,9 @@ def _listen(found: Found, settings: Settings) -> list[str]:
         if wrong := clock_problem(stream.name, now - age, now):
             problems.append(f'{wrong} Or set signal.clock = "arrival".')
         elif age + settings.signal.delay > settings.task.grace / 2:
-            problems.append(f"Samples arrive {age * 1000:.0f} ms late, and task.grace is {settings.task.grace:g} s.")
+            problems.append(
+                f"Samples arrive {age * 1000:.0f} ms late, and task.grace is {settings.task.grace:g} s."
+            )
         return problems + _check_signal(stream, chunks, settings)
     except Lost:
         return [*problems, "It is listed but does not answer. Check the sender, and any firewall."]
@@ -78,12 +89,19 @@ def diagnose(settings: Settings, wait: float) -> tuple[list[Diagnosis], list[str
     """Listen to each stream that ortd might use. Also returns what is wrong with the set as a whole."""
     streams = discover(wait)
     infos = [stream.info for stream in streams]
-    signals, markers = signal_candidates(infos, settings.signal.stream), choose_markers(infos, settings.task.markers)
+    signals, markers = (
+        signal_candidates(infos, settings.signal.stream),
+        choose_markers(infos, settings.task.markers),
+    )
     roles = ["signal" if info in signals else "markers" if info in markers else "unused" for info in infos]
     with ThreadPoolExecutor(8) as pool:
         heard = pool.map(lambda s, role: _listen(s, settings) if role != "unused" else [], streams, roles)
         results = [Diagnosis(*row) for row in zip(infos, roles, heard, strict=True)]
-    overall = [] if markers else ["There is no marker stream. Markers can also come over REST, or from ortd's game."]
+    overall = (
+        []
+        if markers
+        else ["There is no marker stream. Markers can also come over REST, or from ortd's game."]
+    )
     try:
         choose_signal(infos, settings.signal.stream)
     except OrtdError as error:

@@ -38,7 +38,10 @@ def discover(seconds: float) -> list[Found]:
 
 
 class Inlet:
-    """An open stream. Stamps get the clock correction and nothing else: liblsl's smoothing would hide gaps."""
+    """An open stream.
+
+    Stamps get the clock correction and nothing else: liblsl's smoothing would hide gaps.
+    """
 
     def __init__(self, found: Found) -> None:
         lsl = pylsl()

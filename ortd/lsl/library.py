@@ -13,7 +13,8 @@ def pylsl() -> Any:
         import pylsl.util
     except (ImportError, RuntimeError, OSError) as error:
         raise OrtdError(
-            f"LSL cannot be loaded ({brief(error)}). pylsl carries liblsl for Windows, macOS and x86-64 Linux; "
+            f"LSL cannot be loaded ({brief(error)}). "
+            "pylsl carries liblsl for Windows, macOS and x86-64 Linux; "
             "elsewhere, install liblsl and set PYLSL_LIB to its path."
         ) from error
     return pylsl

@@ -59,7 +59,6 @@ class Player:
     restarts: Spans = ()
     unix_time: bool = False
     stop: threading.Event = field(default_factory=threading.Event)
-    on_marker: Callable[[str], None] = lambda label: None
     _stream: Stream | None = None
     _signal: Any = None
     _markers: Any = None
@@ -85,7 +84,6 @@ class Player:
             while markers and markers[0].time <= until + TIME_EPSILON:
                 at, label = markers.popleft()
                 self._markers.push_sample([label], zero + at)
-                self.on_marker(label)
 
         for chunk in _pieces(recording):
             first, end = float(chunk.stamps[0]), float(chunk.stamps.max())

@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -12,28 +12,37 @@ import mne
 import numpy as np
 
 from ortd.channels import NEURAL_TYPES
-from ortd.datatypes import Array, Marker, TrialRecord
+from ortd.datatypes import Array, Marker
 from ortd.errors import OrtdError, import_extra
 from ortd.recordings.formats import xdf_chunks as xdf
 from ortd.recordings.formats.mne_files import quietly
 from ortd.recordings.recording import Recording
+from ortd.recordings.run.layout import Run
+from ortd.recordings.run.signal import entries_by_file
 from ortd.recordings.survey import survey
 from ortd.stream_info import info_for
 
 JOIN = "BAD boundary"
 
 
-def prediction_markers(records: Iterable[TrialRecord], recording: Recording) -> list[Marker]:
-    """An event at each cut-off. No label can be mistaken for an outcome such as `left`."""
-    return [
-        Marker(r.cutoff_time, f"predicted_{r.prediction}" if r.prediction else f"abstained_{r.reason}")
-        for r in records
-        if 0 <= r.cutoff_time - recording.origin <= recording.duration
-    ]
+def prediction_markers(run: Run) -> dict[str, list[Marker]]:
+    """An event at each cut-off, by signal file. No label can be mistaken for an outcome such as `left`."""
+    return {
+        file: [
+            Marker(
+                r["cutoff_time"],
+                f"predicted_{r['prediction']}" if r["prediction"] else f"abstained_{r['reason']}",
+            )
+            for r in (entry["record"] for entry in entries if entry["type"] == "answer")
+        ]
+        for file, entries in entries_by_file(run).items()
+    }
 
 
-def on_sample_count(recording: Recording, markers: Sequence[Marker], max_gap: float) -> tuple[int, list[Marker]]:
-    """These formats count samples and cannot hold a gap. So gaps become joins, and markers move with the signal.
+def on_sample_count(
+    recording: Recording, markers: Sequence[Marker], max_gap: float
+) -> tuple[int, list[Marker]]:
+    """For formats that cannot hold a gap: gaps become joins, and markers move with the signal.
 
     Returns the number of samples, and the markers on the new timeline.
     """
@@ -52,34 +61,43 @@ def on_sample_count(recording: Recording, markers: Sequence[Marker], max_gap: fl
         done += len(stamps)
     # What came before the first sample or after the last keeps its order, at that edge.
     positions = np.clip(np.nan_to_num(positions), 0, done - 1)
-    moved = [Marker(position / sfreq, marker.label) for position, marker in zip(positions, markers, strict=True)]
-    return done, sorted(moved + [Marker(join / sfreq, JOIN) for join in joins if 0 < join < done], key=lambda m: m.time)
+    moved = [
+        Marker(position / sfreq, marker.label) for position, marker in zip(positions, markers, strict=True)
+    ]
+    return done, sorted(
+        moved + [Marker(join / sfreq, JOIN) for join in joins if 0 < join < done], key=lambda m: m.time
+    )
 
 
 class _Volts:
-    """Hands out a recording's samples in order, as (channels, samples)."""
+    """A recording's samples as (channels, samples). Quick only when they are asked for in order."""
 
     def __init__(self, recording: Recording) -> None:
-        stream = recording.stream
+        stream, self._recording = recording.stream, recording
         self._gains = np.where(np.array(stream.ch_types) == "stim", 1.0, np.array(stream.scales) / 1e6)
-        self._chunks = recording.chunks()
-        self._rest = np.zeros((0, len(self._gains)))
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._chunks = self._recording.chunks()
+        self._held, self._first = np.zeros((0, len(self._gains))), 0
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def take(self, count: int) -> Array:
-        parts = [self._rest]
-        while sum(map(len, parts)) < count:
+    def read(self, start: int, stop: int) -> Array:
+        if start < self._first:
+            self._rewind()
+        parts = [self._held]
+        while self._first + sum(map(len, parts)) < stop:
             parts.append(next(self._chunks).data * self._gains)
         data = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        self._rest = data[count:]
-        return data[:count].T
+        self._held, self._first = data[start - self._first :], start
+        return self._held[: stop - start].T
 
 
 class _StreamedRaw(mne.io.BaseRaw):  # type: ignore[misc]
     def _read_segment_file(self, data: Array, idx: Any, fi: int, start: int, stop: int, *_: Any) -> None:
-        data[:] = self._raw_extras[fi]["volts"].take(stop - start)[idx]
+        data[:] = self._raw_extras[fi]["volts"].read(start, stop)[idx]
 
 
 def _annotate(raw: Any, recording: Recording, markers: Sequence[Marker]) -> None:
@@ -101,7 +119,7 @@ def _staged(folder: Path) -> Iterator[Path]:
             file.replace(folder / file.name)
 
 
-def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], path: Path, double: bool = False) -> None:
+def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], path: Path) -> None:
     stream = recording.stream
     with quietly(), _staged(path.parent) as scratch:
         info = mne.create_info(list(stream.ch_names), stream.sfreq, list(stream.ch_types))
@@ -109,7 +127,7 @@ def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], p
         extras = [{"volts": _Volts(recording)}]
         raw = _StreamedRaw(info, last_samps=[n_samples - 1], raw_extras=extras, buffer_size_sec=1.0)
         _annotate(raw, recording, markers)
-        raw.save(scratch / path.name, fmt="double" if double else "single")
+        raw.save(scratch / path.name, fmt="single")
 
 
 def write_xdf(recording: Recording, path: Path) -> None:
@@ -141,10 +159,13 @@ def write_brainvision(recording: Recording, markers: Sequence[Marker], path: Pat
                 file.write(chunk.data.astype("<f4").tobytes())
         channels = [
             f"Ch{number}={field(name)},,{'1,n/a' if kind == 'stim' else f'{scale!r},µV'}"
-            for number, (name, kind, scale) in enumerate(zip(stream.ch_names, stream.ch_types, stream.scales, strict=True), 1)
+            for number, (name, kind, scale) in enumerate(
+                zip(stream.ch_names, stream.ch_types, stream.scales, strict=True), 1
+            )
         ]
         write(
-            ".vhdr", "Header", f"MarkerFile={path.stem}.vmrk", "DataFormat=BINARY", "DataOrientation=MULTIPLEXED",
+            ".vhdr", "Header", f"MarkerFile={path.stem}.vmrk",
+            "DataFormat=BINARY", "DataOrientation=MULTIPLEXED",
             f"NumberOfChannels={len(channels)}", f"SamplingInterval={1e6 / stream.sfreq!r}",
             "", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]", *channels,
         )  # fmt: skip
@@ -158,10 +179,14 @@ def write_brainvision(recording: Recording, markers: Sequence[Marker], path: Pat
 def write_bids(recording: Recording, markers: Sequence[Marker], root: Path, subject: str, run: int) -> Path:
     mne_bids = import_extra("mne_bids", "formats", "Writing BIDS")
     if not re.fullmatch("[A-Za-z0-9]{1,40}", subject):
-        raise OrtdError(f"BIDS allows only letters and digits in a subject's name, and {subject!r} has others.")
+        raise OrtdError(
+            f"BIDS allows only letters and digits in a subject's name, and {subject!r} has others."
+        )
     stream = recording.stream
     datatype = "ieeg" if set(stream.ch_types) & (NEURAL_TYPES - {"eeg"}) else "eeg"
-    target = mne_bids.BIDSPath(subject=subject, task="matchingpennies", run=f"{run:02d}", datatype=datatype, root=root)
+    target = mne_bids.BIDSPath(
+        subject=subject, task="matchingpennies", run=f"{run:02d}", datatype=datatype, root=root
+    )
     if list(root.glob(f"sub-{subject}/{datatype}/{target.basename}_*")):
         raise OrtdError(f"{root} already holds {target.basename}. Give another --subject, or another folder.")
     root.mkdir(parents=True, exist_ok=True)

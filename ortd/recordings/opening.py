@@ -20,7 +20,9 @@ from ortd.signal.triggers import EdgeFinder, trigger_picks
 _MAIN_SUFFIXES = (".xdf", ".fif", ".vhdr", ".edf", ".bdf", ".gdf", ".set", ".nwb")
 _MAIN_FILE_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _TABLES = (".tsv", ".csv", ".xlsx", ".xls")
-_FORMATS = "XDF, FIF, BrainVision, EDF, BDF, GDF, EEGLAB, Neuralynx, NWB, run folders, and what else MNE reads"
+_FORMATS = (
+    "XDF, FIF, BrainVision, EDF, BDF, GDF, EEGLAB, Neuralynx, NWB, run folders, and what else MNE reads"
+)
 
 
 @contextmanager
@@ -44,17 +46,30 @@ def _main_file(path: Path) -> Path:
     if not path.exists():
         raise OrtdError(f"There is no file or folder {path}.")
     if path.is_dir():
-        if path.suffix in (".mff", ".ds", ".mefd") or any(p.suffix.casefold() == ".ncs" for p in path.iterdir()):
+        if path.suffix in (".mff", ".ds", ".mefd") or any(
+            p.suffix.casefold() == ".ncs" for p in path.iterdir()
+        ):
             return path
-        inside = [*path.glob("*"), *path.glob("*eeg/*"), *path.glob("s*-*/*eeg/*"), *path.glob("sub-*/ses-*/*eeg/*")]
+        inside = [
+            *path.glob("*"),
+            *path.glob("*eeg/*"),
+            *path.glob("s*-*/*eeg/*"),
+            *path.glob("sub-*/ses-*/*eeg/*"),
+        ]
         found = sorted(file for file in inside if file.suffix.casefold() in _MAIN_SUFFIXES)
         if len(found) != 1:
             names = listing(file.relative_to(path) for file in found)
-            raise OrtdError(f"{path} holds several recordings; name one of {names}." if found else f"{path} holds no recording.")
+            raise OrtdError(
+                f"{path} holds several recordings; name one of {names}."
+                if found
+                else f"{path} holds no recording."
+            )
         path = found[0]
     suffix = path.suffix.casefold()
     if suffix in _TABLES:
-        raise OrtdError(f"{path} is a table, not a recording. Name the recording, and give the table with --events.")
+        raise OrtdError(
+            f"{path} is a table, not a recording. Name the recording, and give the table with --events."
+        )
     if main := _MAIN_FILE_OF.get(suffix):
         if path.with_suffix(main).exists():
             path = path.with_suffix(main)
@@ -77,7 +92,11 @@ def _read(path: Path, settings: Settings) -> Recording | Epochs:
 def _trigger_markers(recording: Recording, settings: Settings) -> list[Marker]:
     picks = trigger_picks(recording.stream, settings.signal)
     edges = EdgeFinder(settings.signal.trigger_mask)
-    return [m for chunk in recording.chunks() for m in edges(chunk.data[:, picks], chunk.stamps)] if picks else []
+    return (
+        [m for chunk in recording.chunks() for m in edges(chunk.data[:, picks], chunk.stamps)]
+        if picks
+        else []
+    )
 
 
 def open_recording(path: Path, settings: Settings, events: Path | None = None) -> Recording | Epochs:

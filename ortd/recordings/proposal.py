@@ -56,9 +56,19 @@ def propose_task(markers: Sequence[Marker]) -> dict[str, Any] | None:
                     go_after = round(float(np.nanmedian(delay)), 2)
             usable = earliest >= _MIN_DELAY
             spread = float(np.subtract(*np.quantile(delays, [0.75, 0.25])))
-            merit = (_hint(pair[1]) - _hint(pair[0]), usable, round(len(delays) / max(counts[0][1], 1), 1), -round(spread, 1), earliest)
+            merit = (
+                _hint(pair[1]) - _hint(pair[0]),
+                usable,
+                round(len(delays) / max(counts[0][1], 1), 1),
+                -round(spread, 1),
+                earliest,
+            )
             if best is None or merit > best[0]:
-                task = {"start": [start], "go_after": go_after, "window": round(min(max(go_after - 0.5, 0.3), 4.5), 2)}
+                task = {
+                    "start": [start],
+                    "go_after": go_after,
+                    "window": round(min(max(go_after - 0.5, 0.3), 4.5), 2),
+                }
                 locked_to_hand = {"start": list(pair), "go_after": 0.0, "window": 2.0}
                 best = merit, {**(task if usable else locked_to_hand), "left": [pair[0]], "right": [pair[1]]}
     if best is not None:

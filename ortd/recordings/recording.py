@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from ortd.datatypes import Array, Chunk, Marker, Stream
+from ortd.datatypes import TIME_EPSILON, Array, Chunk, Marker, Stream
 
 _BLOCK_VALUES = 2**20
 
@@ -24,7 +24,10 @@ class Source:
 
 @dataclass(kw_only=True)
 class Recording(Source):
-    """Continuous signal. `chunks()` reads it from the start, a block at a time; the first stamp is `origin`."""
+    """Continuous signal.
+
+    `chunks()` reads it from the start, a block at a time; the first stamp is `origin`.
+    """
 
     chunks: Callable[[], Iterator[Chunk]]
     origin: float = 0.0
@@ -35,12 +38,19 @@ class Recording(Source):
 
 @dataclass(kw_only=True)
 class Epochs(Source):
-    """Trials that were cut elsewhere, one for each marker. `read(i)` is (channels, times), at `times` from go."""
+    """Trials that were cut elsewhere, one for each marker.
+
+    `read(i)` is (channels, times), at `times` from go.
+    """
 
     times: Array
     read: Callable[[int], Array]
     #: Where the baseline that was subtracted from each epoch ends.
     baseline_end: float | None = None
+
+    def baseline_leaks(self, lead: float) -> bool:
+        """Whether the baseline put signal from after the cut-off into every sample."""
+        return self.baseline_end is not None and self.baseline_end > TIME_EPSILON - lead
 
 
 def block_size(n_channels: int) -> int:

@@ -15,7 +15,10 @@ _PLAUSIBLE_MICROVOLTS = (0.05, 20_000.0)
 
 @dataclass(frozen=True)
 class Survey:
-    """`gaps` are (time of the sample before, length). `amplitudes` (channels,) are typical SDs in microvolts."""
+    """`gaps` are (time of the sample before, length).
+
+    `amplitudes` (channels,) are typical SDs in microvolts.
+    """
 
     gaps: list[tuple[float, float]]
     measured_sfreq: float | None
@@ -35,7 +38,8 @@ def _gaps(stamps: Array, period: float, max_gap: float) -> tuple[Array, Array, f
 
 def survey(source: Recording | Epochs, max_gap: float) -> Survey:
     sfreq = source.stream.sfreq
-    spreads, periods, gaps = [], [], {}
+    spreads, periods = [], []
+    gaps: dict[float, float] = {}
     missing = np.zeros(len(source.stream.ch_names), bool)
 
     def weigh(data: Array) -> None:
@@ -76,7 +80,9 @@ def findings(source: Recording | Epochs, found: Survey) -> list[str]:
         notes.append(f"Channels with NaN or infinite values: {listing(names[lacking])}.")
     if (flat := neural & (found.amplitudes == 0) & ~found.has_missing).any():
         notes.append(f"Flat channels: {listing(names[flat])}.")
-    if (odd := neural & (found.amplitudes > 0) & ((found.amplitudes < low) | (found.amplitudes > high))).any():
+    if (
+        odd := neural & (found.amplitudes > 0) & ((found.amplitudes < low) | (found.amplitudes > high))
+    ).any():
         notes.append(
             f"Implausible amplitude, about {np.median(found.amplitudes[odd]):.3g} microvolts, on "
             f"{listing(names[odd])}. The file's scale or unit is probably wrong; see signal.unit."

@@ -31,7 +31,7 @@ def column_key(name: str) -> str:
 
 
 def _bare_number(cell: str) -> str:
-    return re.sub(r"(?<=\d)[ '’](?=\d{3}\b)|(?<=\d) ?s(ec)?$", "", cell.replace("−", "-")).lstrip("'")
+    return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)|(?<=\d) ?s(ec)?$", "", cell.replace("−", "-")).lstrip("'")
 
 
 def is_number(cell: str) -> bool:
@@ -46,7 +46,9 @@ def _decimal_mark(cells: Sequence[str]) -> tuple[str, bool]:
         for mark, other in (".,", ",."):
             if cell.count(mark) > 1:
                 return other, True
-    sure = [mark for mark in ".," if any(mark in cell and not _GROUPED[mark].fullmatch(cell) for cell in cells)]
+    sure = [
+        mark for mark in ".," if any(mark in cell and not _GROUPED[mark].fullmatch(cell) for cell in cells)
+    ]
     return sure[0] if sure else "." if any("." in cell for cell in cells) else ",", False
 
 
@@ -88,11 +90,17 @@ class Table:
                 continue
             groups = _GROUPED[other].fullmatch(cell.partition(decimal)[0])
             plain = (cell.replace(other, "") if groups else cell).replace(",", ".")
-            problem = "could be a decimal or thousands. Write it without separators" if groups and not grouped else ""
+            problem = (
+                "could be a decimal or thousands. Write it without separators"
+                if groups and not grouped
+                else ""
+            )
             if not is_number(plain) or plain.count(".") > 1 or not math.isfinite(float(plain)):
                 problem = "is not a number"
             if problem:
-                raise OrtdError(f"{self.path}, line {self.rows[index][0]}: '{cell}' in {self.header[column]} {problem}.")
+                raise OrtdError(
+                    f"{self.path}, line {self.rows[index][0]}: '{cell}' in {self.header[column]} {problem}."
+                )
             values[index] = float(plain)
         return values
 
@@ -149,7 +157,8 @@ def read_table(path: Path, wanted: Sequence[str]) -> Table:
             continue
         if len(cells) > len(header) and delimiter in ", ":
             raise OrtdError(
-                f"{path}, line {line}, has {len(cells)} cells under {len(header)} column names. If the numbers "
+                f"{path}, line {line}, has {len(cells)} cells under {len(header)} column names. "
+                "If the numbers "
                 "have decimal commas or the labels have spaces, separate the columns with semicolons or tabs."
             )
         body.append((line, ["" if cell.casefold() in _EMPTY else cell for cell in cells]))

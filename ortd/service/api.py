@@ -68,8 +68,12 @@ class SettingsChange(DecoderChange, SignalChange):
 
     def overrides(self) -> dict[str, Any]:
         sections = {"drop_off": self.decoder, "drop_rate": self.decoder, "exclude": self.signal}
-        values = {key: getattr(own if getattr(self, key) is None else self, key) for key, own in sections.items()}
-        return {f"{'signal' if k == 'exclude' else 'decoder'}.{k}": v for k, v in values.items() if v is not None}
+        values = {
+            key: getattr(own if getattr(self, key) is None else self, key) for key, own in sections.items()
+        }
+        return {
+            f"{'signal' if k == 'exclude' else 'decoder'}.{k}": v for k, v in values.items() if v is not None
+        }
 
 
 class Training(BaseModel):
@@ -77,7 +81,9 @@ class Training(BaseModel):
 
 
 def _download(content: bytes | str, name: str, media_type: str) -> Response:
-    return Response(content, media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+    return Response(
+        content, media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'}
+    )
 
 
 def prediction_routes(live: Live) -> APIRouter:
@@ -93,7 +99,9 @@ def prediction_routes(live: Live) -> APIRouter:
                         pass
         return session.records(after)
 
-    @router.get("/v1/predictions/latest", response_model=TrialRecord, responses={204: {"description": "None yet"}})
+    @router.get(
+        "/v1/predictions/latest", response_model=TrialRecord, responses={204: {"description": "None yet"}}
+    )
     async def latest() -> TrialRecord | Response:
         return next(iter(session.records(-1)), Response(status_code=204))
 
@@ -117,7 +125,9 @@ def prediction_routes(live: Live) -> APIRouter:
         now = local_clock()
         time = now if marker.time is None else marker.time
         if abs(time - now) > MARKER_CLOCK_TOLERANCE:
-            raise HTTPException(422, f"time is {time:g}, from a wrong clock: the service's reads {now:.3f}. See /v1/clock.")
+            raise HTTPException(
+                422, f"time is {time:g}, from a wrong clock: the service's reads {now:.3f}. See /v1/clock."
+            )
         label = label_of(marker.label)[:MAX_LABEL_LENGTH]
         session.mark(Marker(time, label), "rest", rebroadcast=True)
         return TimedMarker(label=label, time=time)

@@ -12,7 +12,7 @@ from ortd.lsl.library import local_clock
 from ortd.service.session import Session
 from ortd.signal import quality
 from ortd.signal.filters import RHYTHMS_HZ
-from ortd.signal.window import RHYTHM_SECONDS, RHYTHM_SFREQ, SLOW_SFREQ, Window, n_times
+from ortd.signal.window import SLOW_SFREQ, Window, n_times
 
 MAX_TRACES = 16
 _QUALITY_TRIALS = 20
@@ -44,7 +44,7 @@ def _provisional(session: Session, window: Window, missing_seconds: float) -> fl
     bands = {}
     for name, band in window.bands.items():
         if name in RHYTHMS_HZ:
-            bands[name] = band[:, -n_times(min(length, RHYTHM_SECONDS), RHYTHM_SFREQ) :]
+            bands[name] = band
         else:
             bands[name] = np.pad(band[:, -n_seen:], ((0, 0), (0, n_times(length) - n_seen)), mode="edge")
     decision, _ = session.predictor.decide(Window(bands, window.levels), n_seen)
@@ -53,7 +53,9 @@ def _provisional(session: Session, window: Window, missing_seconds: float) -> fl
 
 def _verdicts(session: Session, window: Window) -> list[str]:
     predictor = session.predictor
-    past = [answer.trial.window.levels for answer in predictor.answers[-_QUALITY_TRIALS:] if answer.trial.window]
+    past = [
+        answer.trial.window.levels for answer in predictor.answers[-_QUALITY_TRIALS:] if answer.trial.window
+    ]
     model = predictor.model
     usual = quality.usual_levels(np.array(past if len(past) >= 3 else [window.levels]))
     if model is not None:
@@ -77,7 +79,9 @@ def console_view(session: Session, wanted: Sequence[str]) -> ConsoleView:
         window = whole or front_end.window(end, min(0.5, session.settings.task.window))
     if trial is not None:
         score = _provisional(session, whole, trial.cutoff - end) if whole and end < trial.cutoff else None
-        view.countdown = Countdown(start_time=trial.start, cutoff_time=trial.cutoff, go_time=trial.go, score=score)
+        view.countdown = Countdown(
+            start_time=trial.start, cutoff_time=trial.cutoff, go_time=trial.go, score=score
+        )
     if window is not None:
         rows = [row for row in locate(wanted, names) if row is not None] or range(min(8, len(names)))
         slow = window.bands["slow"]

@@ -74,7 +74,9 @@ def game_routes(host: GameHost, hub: Hub) -> APIRouter:
     @router.get("/v1/game")
     async def game() -> GameStatus:
         match, pages = host.match, sorted({page.seat for page in host.pages})
-        return GameStatus(game=match and match.view(), rounds=match.rounds if match else [], pages=pages)
+        return GameStatus(
+            game=match.view() if match else None, rounds=match.rounds if match else [], pages=pages
+        )
 
     @router.post("/v1/game", responses=refusals(400, 409))
     async def start(options: GameOptions) -> GameStatus:

@@ -18,7 +18,12 @@ from ortd.service.session import Session
 
 _TICK_SECONDS = 0.02
 _TRIAL_ROLES = ("start", "go", "left", "right", "error")
-_OTHER_MARKERS = (*get_args(ButtonEvent), "game_countdown", "screen_go", *(f"practice_{r}" for r in _TRIAL_ROLES))
+_OTHER_MARKERS = (
+    *get_args(ButtonEvent),
+    "game_countdown",
+    "screen_go",
+    *(f"practice_{r}" for r in _TRIAL_ROLES),
+)
 
 
 @dataclass(eq=False)
@@ -44,16 +49,24 @@ class GameHost:
         return next((r for r in self._session.records(-3) if abs(r.go_time - go_time) < TIME_EPSILON), None)
 
     def exhibit(self) -> None:
-        options = GameOptions(opponent="ortd", subject_name="Simulated subject", opponent_name="ortd, or you", practice=0)
+        options = GameOptions(
+            opponent="ortd", subject_name="Simulated subject", opponent_name="ortd, or you", practice=0
+        )
         self.match = Exhibition(options, self._session.settings.task.go_after, self._record_for)
 
     def start(self, options: GameOptions) -> None:
         task = self._session.settings.task
         if self.match and self.match.phase != "over":
-            busy = "The simulated subject is playing." if self.match.simulated else "A game is on. Stop it first."
+            busy = (
+                "The simulated subject is playing."
+                if self.match.simulated
+                else "A game is on. Stop it first."
+            )
             raise OrtdError(busy)
         if not options.shielded:
-            raise OrtdError("First confirm (shielded) that the subject can neither see nor hear the cue and the console.")
+            raise OrtdError(
+                "First confirm (shielded) that the subject can neither see nor hear the cue and the console."
+            )
         distinct = task.error and not roles(task.start[0], task)[2]
         if not distinct or any(any(roles(label, task)) for label in _OTHER_MARKERS):
             raise OrtdError(

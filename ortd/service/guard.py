@@ -30,7 +30,10 @@ def _refusal(request: HTTPConnection, local_only: bool) -> tuple[int, str] | Non
     headers = request.headers
     host = headers.get("host", "").casefold()
     try:
-        name, origin = urlsplit(f"//{host}").hostname or "", urlsplit(headers.get("origin", f"//{host}")).netloc
+        name, origin = (
+            urlsplit(f"//{host}").hostname or "",
+            urlsplit(headers.get("origin", f"//{host}")).netloc,
+        )
     except ValueError:
         return 400, "The Host or Origin header is malformed."
     if local_only and not is_loopback(name):
@@ -62,18 +65,28 @@ class Guard:
         known = in_query or self._is_token(bearer) or self._is_token(unquote(request.cookies.get(cookie, "")))
         refusal = _refusal(request, self._local_only)
         if not refusal and self._token and not known and scope["path"] != "/health":
-            refusal = 401, "A token is needed: send 'Authorization: Bearer TOKEN', or open the page with ?token=TOKEN."
+            refusal = (
+                401,
+                "A token is needed: send 'Authorization: Bearer TOKEN', or open the page with ?token=TOKEN.",
+            )
 
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 headers.update(_HEADERS)
                 if in_query:
-                    headers.append("set-cookie", f"{cookie}={quote(self._token or '')}; Path=/; HttpOnly; SameSite=Strict")
+                    headers.append(
+                        "set-cookie",
+                        f"{cookie}={quote(self._token or '')}; Path=/; HttpOnly; SameSite=Strict",
+                    )
             await send(message)
 
         if scope["type"] == "websocket":
-            await (send({"type": "websocket.close", "code": 1008}) if refusal else self._app(scope, receive, send))
+            await (
+                send({"type": "websocket.close", "code": 1008})
+                if refusal
+                else self._app(scope, receive, send)
+            )
             return
         body, more = b"", True
         while more and not refusal:

@@ -70,16 +70,22 @@ class Live:
             return None
         hands = [example.hand for example in predictor.examples]
         needed, n_left = int(predictor.calibration_trials), hands.count("left")
-        return Calibration(needed=needed, collected=predictor.n_closed, n_left=n_left, n_right=len(hands) - n_left)
+        return Calibration(
+            needed=needed, collected=predictor.n_closed, n_left=n_left, n_right=len(hands) - n_left
+        )
 
     def status(self) -> Status:
         session, stream = self.session, self.session.stream
-        signal = stream and SignalStatus(
-            name=stream.name,
-            sfreq=stream.sfreq,
-            n_channels=len(session.predictor.ch_names),
-            connected=session.connected,
-            notes=self._sources.notes,
+        signal = (
+            None
+            if stream is None
+            else SignalStatus(
+                name=stream.name,
+                sfreq=stream.sfreq,
+                n_channels=len(session.predictor.ch_names),
+                connected=session.connected,
+                notes=self._sources.notes,
+            )
         )
         problems = session.problems.copy().items()
         return Status(

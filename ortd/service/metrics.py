@@ -12,12 +12,20 @@ _LATENCY_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 class Metrics:
     def __init__(self) -> None:
         self.registry = own = CollectorRegistry()
-        self.data_age = Gauge("ortd_data_age_seconds", "Time since the newest sample was stamped", registry=own)
+        self.data_age = Gauge(
+            "ortd_data_age_seconds", "Time since the newest sample was stamped", registry=own
+        )
         self.gaps = Counter("ortd_gaps", "Gaps in the signal", registry=own)
-        self.connections = Counter("ortd_connections", "Times that the signal stream was opened", registry=own)
+        self.connections = Counter(
+            "ortd_connections", "Times that the signal stream was opened", registry=own
+        )
         self._trials = Counter("ortd_trials", "Trials answered", registry=own)
-        self._abstentions = Counter("ortd_abstentions", "Trials without a prediction", ["reason"], registry=own)
-        self._latency = Histogram("ortd_latency_seconds", "From cut-off to answer", buckets=_LATENCY_BUCKETS, registry=own)
+        self._abstentions = Counter(
+            "ortd_abstentions", "Trials without a prediction", ["reason"], registry=own
+        )
+        self._latency = Histogram(
+            "ortd_latency_seconds", "From cut-off to answer", buckets=_LATENCY_BUCKETS, registry=own
+        )
         for reason in get_args(Reason):
             self._abstentions.labels(reason)
 

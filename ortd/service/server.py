@@ -43,7 +43,9 @@ class Address:
             listener = socket.create_server((self.host, self.port), family=family)
         except (OSError, UnicodeError) as error:
             why = str(getattr(error, "strerror", error)).partition(" (")[0]
-            raise OrtdError(f"Cannot listen on {self.host}, port {self.port}: {why}. Change --host or --port.") from error
+            raise OrtdError(
+                f"Cannot listen on {self.host}, port {self.port}: {why}. Change --host or --port."
+            ) from error
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return listener
 

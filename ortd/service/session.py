@@ -48,7 +48,7 @@ class Session:
         self._triggers: list[int] = []
         self._edges = EdgeFinder(0)
         self._predictions, self._markers = text_outlet(PREDICTIONS_OUTLET), text_outlet(MARKERS_OUTLET)
-        self.own_uid: str = self._markers.get_info().uid()
+        self.own_uids = {outlet.get_info().uid() for outlet in (self._predictions, self._markers)}
 
     @property
     def settings(self) -> Settings:
@@ -162,7 +162,9 @@ class Session:
             require(settings.signal.exclude, tuple(dict.fromkeys(known)), "signal.exclude")
             self.predictor.configure(settings)
             if self.recorder:
-                self.recorder.log("settings", settings=settings.model_dump(mode="json"), from_trial=self._next_trial)
+                self.recorder.log(
+                    "settings", settings=settings.model_dump(mode="json"), from_trial=self._next_trial
+                )
         self.hub.publish("settings")
         return settings
 
@@ -171,11 +173,16 @@ class Session:
         return len(self.predictor.answers) + 1
 
     def install(self, model: Model, content: bytes, brought: str | None = None) -> None:
-        """Let a model take over. `content` is its file, and `brought` its digest if it was not trained here."""
+        """Let a model take over.
+
+        `content` is its file, and `brought` its digest if it was not trained here.
+        """
         with self.lock:
             self.predictor.use(model)
             if self.recorder:
-                self.recorder.model(content, from_trial=self._next_trial, brought=brought, **schedule_of(self.predictor))
+                self.recorder.model(
+                    content, from_trial=self._next_trial, brought=brought, **schedule_of(self.predictor)
+                )
             self.hub.publish("model", from_trial=self._next_trial)
             self._announce()
 

@@ -9,11 +9,19 @@ from ortd.lsl.inlets import Found, Inlet, Lost, discover
 from ortd.lsl.library import local_clock
 from ortd.service.session import Session
 from ortd.service.threads import Crew
-from ortd.stream_info import DTYPES, MarkerDecoder, StreamInfo, choose_markers, choose_signal, describe, signal_candidates
+from ortd.stream_info import (
+    DTYPES,
+    MarkerDecoder,
+    StreamInfo,
+    choose_markers,
+    choose_signal,
+    describe,
+    signal_candidates,
+)
 
 SILENCE_SECONDS = 5.0
 _LOOK_SECONDS, _REST_SECONDS, _PULL_SECONDS = 0.6, 1.0, 0.1
-_CHECK_CLOCK_EVERY = 1.0
+_CHECK_CLOCK_EVERY, _PATIENCE_SECONDS = 1.0, 3.0
 
 
 class Sources:
@@ -25,6 +33,7 @@ class Sources:
         self._lost = threading.Event()
         #: The marker streams that are open or being opened, by uid.
         self._markers: dict[str, tuple[StreamInfo, threading.Event]] = {}
+        self._began = local_clock()
         self.notes: list[str] = []
         crew.repeat(self._look)
 
@@ -34,7 +43,9 @@ class Sources:
 
     def _look(self) -> None:
         session = self._session
-        streams = {found.info: found for found in discover(_LOOK_SECONDS) if found.info.uid != session.own_uid}
+        streams = {
+            found.info: found for found in discover(_LOOK_SECONDS) if found.info.uid not in session.own_uids
+        }
         self._open_markers(streams)
         infos, name = list(streams), session.settings.signal.stream
         if not session.connected:
@@ -42,13 +53,21 @@ class Sources:
             try:
                 self._open_signal(streams[choose_signal(infos, name)])
             except OrtdError as error:
-                session.report("signal", str(error))
-                self._crew.stopping.wait(_REST_SECONDS if signal_candidates(infos, name) else 0)
+                found = signal_candidates(infos, name)
+                # A stream that was lost has its own message, and one may need a moment to appear.
+                if found or (session.stream is None and local_clock() - self._began > _PATIENCE_SECONDS):
+                    session.report("signal", str(error))
+                self._crew.stopping.wait(_REST_SECONDS if found else 0)
             except Lost:
-                session.report("signal", "The signal stream is listed but does not answer. Restart its program.")
+                session.report(
+                    "signal", "The signal stream is listed but does not answer. Restart its program."
+                )
         else:
             rivals = signal_candidates(infos, name)
-            warning = f"Several signal streams match: {listing(rivals)}. Stop the others, or a reconnection will fail."
+            warning = (
+                f"Several signal streams match: {listing(rivals)}. "
+                "Stop the others, or a reconnection will fail."
+            )
             session.report("second_stream", warning if len(rivals) > 1 else "")
             if self._markers:
                 self._lost.wait(_REST_SECONDS)
@@ -59,7 +78,10 @@ class Sources:
         wanted = choose_markers(list(streams), name)
         problem = ""
         if name and len(wanted) > 1:
-            problem, wanted = f"{len(wanted)} marker streams match: {listing(wanted)}. Stop or rename one.", []
+            problem, wanted = (
+                f"{len(wanted)} marker streams match: {listing(wanted)}. Stop or rename one.",
+                [],
+            )
         elif name and not wanted and not self._markers:
             problem = f"There is no marker stream called '{name}'. Streams found: {listing(streams)}."
         self._session.report("markers", problem)
@@ -81,7 +103,9 @@ class Sources:
                     for marker in decoder(chunk.data[:, 0], chunk.stamps):
                         self._session.mark(marker, name)
         except Lost:
-            self._session.report(f"markers_lost:{name}", f"The marker stream '{name}' is gone. Restart its program.")
+            self._session.report(
+                f"markers_lost:{name}", f"The marker stream '{name}' is gone. Restart its program."
+            )
         finally:
             opened.set()
             del self._markers[found.info.uid]
@@ -140,6 +164,8 @@ class Sources:
             if now - checked > _CHECK_CLOCK_EVERY:
                 checked, wrong = now, clock_problem(name, self._session.newest_stamp, now)
                 if bool(wrong) != bool(self._session.problems.get("clock")):
-                    self._session.report("clock", wrong and f'{wrong} Or restart ortd with signal.clock = "arrival".')
+                    self._session.report(
+                        "clock", wrong and f'{wrong} Or restart ortd with signal.clock = "arrival".'
+                    )
 
         return check

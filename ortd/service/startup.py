@@ -24,8 +24,10 @@ def _check_live(settings: Settings, model: Model | None) -> None:
         raise OrtdError("The model was trained on epochs, which skip the slow filter, so it cannot run live.")
     if task.go_after < task.lead:
         raise OrtdError(
-            f"With task.go_after = {task.go_after:g} and task.lead = {task.lead:g}, the cut-off comes before the "
-            "start marker. That works on recordings; live, the moment would have passed. Use an earlier marker."
+            f"With task.go_after = {task.go_after:g} and task.lead = {task.lead:g}, the "
+            "cut-off comes before the "
+            "start marker. That works on recordings; live, the moment would have passed. "
+            "Use an earlier marker."
         )
     if settings.signal.delay >= task.grace:
         raise OrtdError(
@@ -48,7 +50,9 @@ def _settings_for(earlier: Run, engine: Engine, overrides: Overrides, model: Mod
         inherit(settings, {key: _value(model.settings, key) for key in WINDOW_KEYS}, WINDOW_KEYS, owner)
         found = zip(model.ch_names, locate(model.ch_names, predictor.ch_names), strict=True)
         if missing := [name for name, index in found if index is None and has_windows]:
-            raise OrtdError(f"{owner} does not have the model's channels {listing(missing)}. Use a new folder.")
+            raise OrtdError(
+                f"{owner} does not have the model's channels {listing(missing)}. Use a new folder."
+            )
     return settings
 
 
@@ -62,7 +66,10 @@ def _close_last_session(engine: Engine, recorder: Recorder) -> None:
     for event in engine.finish():
         if event.kind == "prediction":
             recorder.event(event)
-    listed = {line["trial"]: TrialRecord.model_validate(line) for line in layout.read_lines(recorder.path / layout.TRIALS)}
+    listed = {
+        line["trial"]: TrialRecord.model_validate(line)
+        for line in layout.read_lines(recorder.path / layout.TRIALS)
+    }
     for record in engine.predictor.records:
         if listed.get(record.trial) != record:
             recorder.log("closed", record=record.model_dump(mode="json"))
@@ -92,7 +99,9 @@ def start_session(overrides: Overrides, model: Model | None, record: Path | None
     if recorder:
         _close_last_session(engine, recorder)
         recorder.begin_session(
-            settings=settings.model_dump(mode="json"), overrides=overrides, calibration_trials=calibration_trials
+            settings=settings.model_dump(mode="json"),
+            overrides=overrides,
+            calibration_trials=calibration_trials,
         )
         recorder.earlier.entries.clear()
     journal.begin_session(engine, settings, calibration_trials)

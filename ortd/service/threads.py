@@ -26,7 +26,9 @@ class Crew:
             self.stopping.wait(0.05)
 
     def once(self, work: Callable[..., None], *args: Any) -> None:
-        thread = threading.Thread(target=self._attempt, args=(work, *args), name=work.__qualname__, daemon=True)
+        thread = threading.Thread(
+            target=self._attempt, args=(work, *args), name=work.__qualname__, daemon=True
+        )
         with self._lock:
             thread.start()
             self._threads = [other for other in self._threads if other.is_alive()] + [thread]

@@ -36,28 +36,45 @@ class Watchdog:
         session.metrics.gaps.inc(len(gaps))
         if gaps:
             self._last_gap = now
-            session.report("gap", f"{gaps[-1][1]:.2f} s of signal was lost. Check the amplifier's link and battery.")
+            session.report(
+                "gap", f"{gaps[-1][1]:.2f} s of signal was lost. Check the amplifier's link and battery."
+            )
         elif now - self._last_gap > _GAP_SHOWN_SECONDS:
             session.report("gap", "")
-        off_rate = "The stream runs at {:.3g} Hz, not its declared {:g} Hz. Windows follow the stamps, but the band shifts."
+        off_rate = (
+            "The stream runs at {:.3g} Hz, not its declared {:g} Hz. "
+            "Windows follow the stamps, but the band shifts."
+        )
         if not (stream and ratio and abs(ratio - 1) > 0.02):
             session.report("rate", "")
         elif not session.problems.get("rate"):
             session.report("rate", off_rate.format(ratio * stream.sfreq, stream.sfreq))
-        stale = session.connected and (session.data_age or 0) > _STALE_SECONDS and not session.problems.get("clock")
-        session.report("stale", "Samples are arriving late or not at all. Check the amplifier and the network." * stale)
+        stale = (
+            session.connected
+            and (session.data_age or 0) > _STALE_SECONDS
+            and not session.problems.get("clock")
+        )
+        session.report(
+            "stale", "Samples are arriving late or not at all. Check the amplifier and the network." * stale
+        )
 
     def _check_trials(self) -> None:
         session, predictor = self._session, self._session.predictor
         recent = session.records(-_RECENT_TRIALS)
         hands = [record.actual for record in recent if record.actual in HANDS]
         one_sided = len(hands) >= _RECENT_TRIALS - 2 and len(set(hands)) == 1
-        advice = "The subject keeps lifting the {} hand, which leaves nothing to predict. Remind them to vary it."
+        advice = (
+            "The subject keeps lifting the {} hand, which leaves nothing to predict. Remind them to vary it."
+        )
         session.report("balance", advice.format(hands[0]) if one_sided else "")
         unanswered = len(recent) > 3 and not any(record.actual for record in recent[-4:])
-        session.report("outcomes", "Trials are ending without an outcome. Check task.left and task.right." * unanswered)
+        session.report(
+            "outcomes", "Trials are ending without an outcome. Check task.left and task.right." * unanswered
+        )
         bad = recent[-1].bad_channels if recent else ()
-        session.report("channels", f"Bad in the last trial, and not voting: {listing(bad)}. Check them." if bad else "")
+        session.report(
+            "channels", f"Bad in the last trial, and not voting: {listing(bad)}. Check them." if bad else ""
+        )
         sequel = "Calibration goes on." if predictor.calibrating else "It will be tried again."
         sequel = "The old model stays in use." if predictor.model else sequel
         session.report("training", predictor.note and f"{predictor.note} {sequel}")
@@ -65,5 +82,8 @@ class Watchdog:
     def _check_disk(self) -> None:
         if recorder := self._session.recorder:
             held = "Signal is being lost" if recorder.lost_signal else "The data is held in memory meanwhile"
-            alarm = f"Cannot write to {recorder.path}: {recorder.alarm}. Free some space now. {held}; predictions go on."
+            alarm = (
+                f"Cannot write to {recorder.path}: {recorder.alarm}. Free some space now. {held}; "
+                "predictions go on."
+            )
             self._session.report("disk", recorder.alarm and alarm)

@@ -37,7 +37,7 @@ def epoch_bands(data: Array, sfreq: float, length: float, rhythms: bool) -> Band
 
 def epoch_window(data: Array, sfreq: float, length: float, rhythms: bool) -> Window:
     """One epoch (channels, times) in microvolts, which ends at the cut-off."""
-    missing = ~np.isfinite(data).all(axis=1)
+    missing = np.asarray(~np.isfinite(data).all(axis=1))
     data = np.where(missing[:, None], 0.0, data)
     bands = epoch_bands(data, sfreq, length, rhythms)
     steps = np.diff(data[:, -n_times(length, sfreq) :], axis=1)

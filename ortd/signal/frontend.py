@@ -19,7 +19,7 @@ from ortd.signal.filters import (
     slow_filter,
 )
 from ortd.signal.ring import Ring
-from ortd.signal.window import RHYTHM_SECONDS, RHYTHM_SFREQ, Window, grid
+from ortd.signal.window import Window, band_grid, grid
 
 #: Faster signals are first averaged down to this rate or a little above, which costs 2 ms of delay.
 WORKING_SFREQ = 250.0
@@ -109,7 +109,9 @@ class FrontEnd:
             return np.asarray(first + np.maximum(latest, 0))
 
         slow = blocks_at(grid(length))
-        fast = blocks_at(grid(min(length, RHYTHM_SECONDS), RHYTHM_SFREQ))
-        bands = {name: ring.take(fast if name in RHYTHMS_HZ else slow).T for name, ring in self._bands.items()}
-        missing = self._missing.span(first, first + len(times)).any(axis=0)
+        fast = blocks_at(band_grid("mu", length))
+        bands = {
+            name: ring.take(fast if name in RHYTHMS_HZ else slow).T for name, ring in self._bands.items()
+        }
+        missing = self._missing.span(first, first + len(times)).max(axis=0)
         return Window(bands, quality.measure(bands["slow"].T, self._steps.take(slow), missing))

@@ -18,8 +18,8 @@ _ARTEFACT_SHARE = 0.25
 _SPARE_TRIALS_SHARE = 0.15
 
 
-def measure(slow: Array, steps: Array, missing: Mask) -> Array:
-    """Levels (4, channels), from slow signal and unfiltered steps (times, channels) and a mask (channels,)."""
+def measure(slow: Array, steps: Array, missing: Array) -> Array:
+    """Levels (4, channels), from slow signal and raw steps (times, channels) and a mask (channels,)."""
     centred = slow - slow[0]
     variance = np.einsum("tc,tc->c", centred, centred) / len(slow) - (centred.sum(axis=0) / len(slow)) ** 2
     roughness = np.sqrt(np.einsum("tc,tc->c", steps, steps) / len(steps))
@@ -68,7 +68,7 @@ def screen(levels: Array, excluded: Mask) -> Screening:
     # Trials are scarcer than electrodes: give up the worst electrode until few trials need to go.
     while channels.any() and bad[trials][:, channels].any(axis=1).sum() > _SPARE_TRIALS_SHARE * len(bad):
         channels[np.argmax(bad[trials].sum(axis=0) * channels)] = False
-    return Screening(usual, channels, ~bad[:, channels].any(axis=1), verdicts)
+    return Screening(usual, channels, bad[:, channels].sum(axis=1) == 0, verdicts)
 
 
 def commonest_fault(verdicts: Array) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ortd.datatypes import Array
+from ortd.signal.filters import RHYTHMS_HZ
 
 #: Windows are sampled at fixed rates back from the cut-off, so a model does not depend on the amplifier's.
 SLOW_SFREQ = 50.0
@@ -31,3 +32,7 @@ def n_times(length: float, sfreq: float = SLOW_SFREQ) -> int:
 def grid(length: float, sfreq: float = SLOW_SFREQ) -> Array:
     """The times (times,) of a window's samples, relative to its cut-off."""
     return np.arange(1 - n_times(length, sfreq), 1) / sfreq
+
+
+def band_grid(band: str, length: float) -> Array:
+    return grid(min(length, RHYTHM_SECONDS), RHYTHM_SFREQ) if band in RHYTHMS_HZ else grid(length)

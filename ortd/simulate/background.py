@@ -18,7 +18,10 @@ _NEIGHBOUR_CORRELATION = 0.6
 
 
 def _pink_filter() -> Array:
-    """Alternating poles and zeros: power falls as 1/f from 0.02 Hz up. Unit variance in, unit variance out."""
+    """Alternating poles and zeros: power falls as 1/f from 0.02 Hz up.
+
+    Unit variance in, unit variance out.
+    """
     corners = 0.02 * 4.0 ** np.arange(6)
     sos = zpk2sos(np.exp(-4 * np.pi * corners / BRAIN_SFREQ), np.exp(-2 * np.pi * corners / BRAIN_SFREQ), 1)
     sos[0, :3] /= np.sqrt(np.mean(np.abs(sosfreqz(sos, 2**16)[1]) ** 2))
@@ -26,7 +29,7 @@ def _pink_filter() -> Array:
 
 
 def _brain_noise(n_channels: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Endless blocks (samples, channels) of 1/f noise, shared between neighbours and by a common reference."""
+    """Endless blocks (samples, channels) of 1/f noise, shared by neighbours and a common reference."""
     sos, state, rho = _pink_filter(), np.zeros((3, 2, n_channels)), _NEIGHBOUR_CORRELATION
     while True:
         white = rng.standard_normal((_BLOCK, n_channels + 1))
@@ -38,7 +41,7 @@ def _brain_noise(n_channels: int, rng: np.random.Generator) -> Iterator[Array]:
 def record(
     activity: Callable[[Array], Array], n_channels: int, sfreq: float, duration: float, seed: int
 ) -> Iterator[Chunk]:
-    """Quarter-second chunks in microvolts: `activity(times)` (times, channels) as an amplifier would see it."""
+    """Chunks in microvolts: `activity(times)` (times, channels) as an amplifier would see it."""
     brain_rng, sensor_rng = np.random.default_rng([seed, 1]).spawn(2)
     offsets = brain_rng.uniform(-2000, 2000, n_channels).astype(np.float32)
     line = brain_rng.uniform(2, 15, n_channels).astype(np.float32)
@@ -53,7 +56,9 @@ def record(
         position = stamps * BRAIN_SFREQ - block * _BLOCK
         before = np.clip(position.astype(int), 0, _BLOCK - 1)
         data = sensor_rng.standard_normal((len(stamps), n_channels), dtype=np.float32) * _SENSOR_MICROVOLTS
-        data += brain[before] + np.diff(brain, axis=0)[before] * (position - before).astype(np.float32)[:, None]
+        data += (
+            brain[before] + np.diff(brain, axis=0)[before] * (position - before).astype(np.float32)[:, None]
+        )
         if sfreq > 2 * _LINE_HZ:
             data += np.sin(2 * np.pi * _LINE_HZ * stamps).astype(np.float32)[:, None] * line
         yield Chunk(data + offsets, stamps)

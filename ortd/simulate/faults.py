@@ -41,7 +41,9 @@ _BURST_SECONDS = 0.035
 def check_faults(names: Collection[str]) -> None:
     for name in names:
         if name not in FAULTS:
-            raise OrtdError(f"There is no fault {name!r}.{suggestion(name, FAULTS)} The faults: {', '.join(FAULTS)}.")
+            raise OrtdError(
+                f"There is no fault {name!r}.{suggestion(name, FAULTS)} The faults: {', '.join(FAULTS)}."
+            )
 
 
 class FaultySubject:
@@ -60,7 +62,11 @@ class FaultySubject:
         self.markers = self._markers()
         if "triggers" in faults:
             self._pulses = np.array([(-np.inf, 0), *((t, _CODES[m]) for t, m in self.markers if m in _CODES)])
-            names, types, scales = (*stream.ch_names, "Trigger"), (*stream.ch_types, "stim"), (*stream.scales, 1.0)
+            names, types, scales = (
+                (*stream.ch_names, "Trigger"),
+                (*stream.ch_types, "stim"),
+                (*stream.scales, 1.0),
+            )
             stream, self.markers = replace(stream, ch_names=names, ch_types=types, scales=scales), []
         self.stream = stream
 
@@ -102,7 +108,11 @@ class FaultySubject:
             began, code = self._pulses[self._pulses[:, 0].searchsorted(stamps + 1e-9) - 1].T
             width = max(0.01, 1.5 / self._subject.simulation.sfreq)
             data = np.column_stack([data, np.where(stamps - began < width, code, 0).astype(data.dtype)])
-        return np.rint(np.nan_to_num(data)).clip(-32768, 32767).astype(np.int16) if "integers" in self._faults else data
+        return (
+            np.rint(np.nan_to_num(data)).clip(-32768, 32767).astype(np.int16)
+            if "integers" in self._faults
+            else data
+        )
 
     def chunks(self) -> Iterator[Chunk]:
         rng = np.random.default_rng([self._subject.simulation.seed, 3])

@@ -21,6 +21,7 @@ _CHOICE_MICROVOLTS = 80.0
 _MOVEMENT_MICROVOLTS = 120.0
 _CLEAR_LEAD = 0.2
 _EARLY_SHARE = 0.3
+_DESCRIPTION = "Simulated by ortd: "
 _TRACE_STRIDE = 10
 _RESET_SECONDS = 0.3
 _RESPONSE_SECONDS = 0.8
@@ -42,13 +43,31 @@ class Simulation(Section):
     left_rate: float = Field(default=0.5, ge=0, le=1)
     switch_rate: float | None = Field(default=None, ge=0, le=1)
 
+    @property
+    def description(self) -> str:
+        """Kept in a recording's header, so that the game can be simulated again."""
+        return _DESCRIPTION + self.model_dump_json()
+
+    @classmethod
+    def from_description(cls, text: str) -> "Simulation | None":
+        try:
+            return (
+                cls.model_validate_json(text.removeprefix(_DESCRIPTION))
+                if text.startswith(_DESCRIPTION)
+                else None
+            )
+        except ValidationError:
+            return None
+
     @classmethod
     def checked(cls, **values: object) -> "Simulation":
         try:
             return cls.model_validate(values)
         except ValidationError as error:
             first = error.errors()[0]
-            raise OrtdError(f"The simulation's {first['loc'][0]} is {first['input']}. {first['msg']}.") from error
+            raise OrtdError(
+                f"The simulation's {first['loc'][0]} is {first['input']}. {first['msg']}."
+            ) from error
 
 
 @dataclass(frozen=True)

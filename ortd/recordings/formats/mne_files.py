@@ -37,7 +37,9 @@ def quietly() -> Iterator[list[warnings.WarningMessage]]:
 
 def _header(path: Path, info: Any, settings: Settings) -> dict[str, Any]:
     names = tuple(info["ch_names"])
-    types = tuple(channel_type(name, kind) for name, kind in zip(names, info.get_channel_types(), strict=True))
+    types = tuple(
+        channel_type(name, kind) for name, kind in zip(names, info.get_channel_types(), strict=True)
+    )
     scale = microvolts_per(settings.signal.unit) or 1e6
     scales = tuple(1.0 if kind == "stim" else scale for kind in types)
     edges = [f"high-pass {info['highpass']:g} Hz"] * bool(info["highpass"] > 0)
@@ -79,12 +81,16 @@ def read_continuous(path: Path, settings: Settings) -> Recording:
     layout = edf.read_layout(path) if path.suffix.casefold() in (".edf", ".bdf") else None
     with quietly() as caught:
         raw = _open_raw(path, layout)
-    notes = [" ".join(str(warning.message).split()) for warning in caught if _DAMAGE.search(str(warning.message))]
+    notes = [
+        " ".join(str(warning.message).split()) for warning in caught if _DAMAGE.search(str(warning.message))
+    ]
     sfreq, total = float(raw.info["sfreq"]), int(raw.n_times)
     if not total:
         raise OrtdError(f"{path} holds no samples.")
     onsets = _snap(raw.annotations.onset - raw.first_time, sfreq, raw.first_time)
-    markers = [Marker(*pair) for pair in zip(onsets.tolist(), map(str, raw.annotations.description), strict=True)]
+    markers = [
+        Marker(*pair) for pair in zip(onsets.tolist(), map(str, raw.annotations.description), strict=True)
+    ]
     joins = [marker for marker in markers if _JOINS.fullmatch(marker.label.casefold())]
     markers = [marker for marker in markers if not _JOINS.fullmatch(marker.label.casefold())]
     if layout is not None:
@@ -103,7 +109,9 @@ def read_continuous(path: Path, settings: Settings) -> Recording:
 
     return Recording(
         **_header(path, raw.info, settings),
-        duration=float(stamps(np.array([total - 1]))[0] + 1 / sfreq) if layout and layout.has_gaps else total / sfreq,
+        duration=float(stamps(np.array([total - 1]))[0] + 1 / sfreq)
+        if layout and layout.has_gaps
+        else total / sfreq,
         markers=markers,
         notes=notes,
         chunks=lambda: with_restarts(blocks(), (round(join.time * sfreq) for join in joins)),

@@ -19,9 +19,16 @@ from ortd.recordings.recording import Recording, block_size
 from ortd.settings import Settings
 
 _HEADER_BYTES = 16384
-_RECORD = np.dtype([("micros", "<u8"), ("channel", "<u4"), ("sfreq", "<u4"), ("valid", "<u4"), ("data", "<i2", 512)])
+_RECORD = np.dtype(
+    [("micros", "<u8"), ("channel", "<u4"), ("sfreq", "<u4"), ("valid", "<u4"), ("data", "<i2", 512)]
+)
 _EVENT = np.dtype(
-    {"names": ["micros", "ttl", "text"], "formats": ["<u8", "<u2", "S128"], "offsets": [6, 16, 56], "itemsize": 184}
+    {
+        "names": ["micros", "ttl", "text"],
+        "formats": ["<u8", "<u2", "S128"],
+        "offsets": [6, 16, 56],
+        "itemsize": 184,
+    }
 )
 
 
@@ -48,7 +55,9 @@ def _describe(path: Path) -> _File:
 
 def _choose_rate(files: list[_File], path: Path, settings: Settings) -> float:
     """The rate of the file or the channel that was named, or else the one with the most neural channels."""
-    named = [index for index in locate(settings.signal.channels, [f.name for f in files]) if index is not None]
+    named = [
+        index for index in locate(settings.signal.channels, [f.name for f in files]) if index is not None
+    ]
     if pointed := [files[index] for index in named] or [file for file in files if file.path == path]:
         return pointed[0].sfreq
     neural = [file.sfreq for file in files if channel_type(file.name, "lfp") == "seeg"]
@@ -99,7 +108,9 @@ def read_neuralynx(path: Path, settings: Settings) -> Recording:
     smallest = _HEADER_BYTES + _RECORD.itemsize
     files = [_describe(p) for p in paths if p.suffix.casefold() == ".ncs" and p.stat().st_size >= smallest]
     if not files or (path.suffix.casefold() == ".ncs" and path.stat().st_size < smallest):
-        raise OrtdError(f"{path} holds no Neuralynx samples: that needs an .ncs file with at least one record.")
+        raise OrtdError(
+            f"{path} holds no Neuralynx samples: that needs an .ncs file with at least one record."
+        )
     sfreq = _choose_rate(files, path, settings)
     parts = _parts([file for file in files if file.sfreq == sfreq])
     names = unique_names([file.name for file in parts[0]], len(parts[0]))
@@ -109,7 +120,9 @@ def read_neuralynx(path: Path, settings: Settings) -> Recording:
     events = [p for p in paths if p.suffix.casefold() == ".nev" and p.stat().st_size > _HEADER_BYTES]
     notes = [] if events else ["There is no .nev file with events in the folder."]
     if others := [f"{file.name} ({file.sfreq:g} Hz)" for file in files if file.sfreq != sfreq]:
-        notes.append(f"Left out, being at another rate: {listing(others)}. Name one in signal.channels to read those.")
+        notes.append(
+            f"Left out, being at another rate: {listing(others)}. Name one in signal.channels to read those."
+        )
     return Recording(
         name=folder.resolve().name,
         stream=Stream(folder.resolve().name, sfreq, names, types, tuple(f.microvolts for f in parts[0])),

@@ -37,10 +37,16 @@ def _opened(path: Path) -> Iterator[Any]:
 def _choose_series(file: Any, path: Path, name: str) -> Any:
     found = [item for item in file.objects.values() if type(item).__name__ == "ElectricalSeries"]
     acquired = [series for series in found if series.parent is file]
-    chosen = [series for series in found if series.name.casefold() == name.casefold()] if name else acquired or found
+    chosen = (
+        [series for series in found if series.name.casefold() == name.casefold()]
+        if name
+        else acquired or found
+    )
     if len(chosen) != 1:
         names = listing(series.name for series in found)
-        raise OrtdError(f"{path} has these ElectricalSeries: {names}. One is needed; name it in signal.stream.")
+        raise OrtdError(
+            f"{path} has these ElectricalSeries: {names}. One is needed; name it in signal.stream."
+        )
     return chosen[0]
 
 
@@ -83,13 +89,18 @@ def read_nwb(path: Path, settings: Settings) -> Recording:
             sfreq, origin = float(series.rate), float(series.starting_time)
             duration = total / sfreq
         else:
-            sfreq, origin = 1 / float(np.median(np.diff(series.timestamps[:10_000]))), float(series.timestamps[0])
+            sfreq, origin = (
+                1 / float(np.median(np.diff(series.timestamps[:10_000]))),
+                float(series.timestamps[0]),
+            )
             duration = float(series.timestamps[-1]) - origin + 1 / sfreq
         column = next((name for name in _NAME_COLUMNS if name in table.colnames), None)
         names = unique_names([label_of(table[column][int(row)]) for row in rows] if column else [], len(rows))
         gains = np.ones(len(rows)) if series.channel_conversion is None else series.channel_conversion[:]
         scales = gains * series.conversion * (microvolts_per(settings.signal.unit) or 1e6)
-        markers = [Marker(time - origin, label) for time, label in _markers(file, settings.events.label_column)]
+        markers = [
+            Marker(time - origin, label) for time, label in _markers(file, settings.events.label_column)
+        ]
         filtering, identity = series.filtering or "", series.object_id
 
     def chunks() -> Iterator[Chunk]:
@@ -97,7 +108,9 @@ def read_nwb(path: Path, settings: Settings) -> Recording:
             series, size = file.objects[identity], block_size(len(names))
             for start in range(0, total, size):
                 stop = min(start + size, total)
-                stamps = np.arange(start, stop) / sfreq if series.rate else series.timestamps[start:stop] - origin
+                stamps = (
+                    np.arange(start, stop) / sfreq if series.rate else series.timestamps[start:stop] - origin
+                )
                 yield Chunk(series.data[start:stop].reshape(stop - start, len(names)), stamps)
 
     types = tuple(channel_type(name, "lfp") for name in names)

@@ -91,7 +91,9 @@ class StoredStream:
 
     def span(self) -> tuple[float, float] | None:
         """The first stamp, and the time just after the last sample."""
-        first = next((float(stamp) for chunk in self.chunks() for stamp in chunk.stamps if np.isfinite(stamp)), None)
+        first = next(
+            (float(stamp) for chunk in self.chunks() for stamp in chunk.stamps if np.isfinite(stamp)), None
+        )
         if first is None:
             return None
         for start in (max(0, len(self.spans) // 2 - 2), 0):
@@ -102,7 +104,9 @@ class StoredStream:
 
 
 def _joined(chunks: list[Chunk], origin: float) -> Chunk:
-    return Chunk(np.concatenate([c.data for c in chunks]), np.concatenate([c.stamps for c in chunks]) - origin)
+    return Chunk(
+        np.concatenate([c.data for c in chunks]), np.concatenate([c.stamps for c in chunks]) - origin
+    )
 
 
 def index_file(path: Path) -> tuple[list[StoredStream], bool]:
@@ -116,7 +120,9 @@ def index_file(path: Path) -> tuple[list[StoredStream], bool]:
             if place is None:
                 damaged = True
             elif place.tag == xdf.STREAM_HEADER:
-                streams[place.stream] = StoredStream(path, StreamInfo.from_xml(decode(xdf.content(file, place))))
+                streams[place.stream] = StoredStream(
+                    path, StreamInfo.from_xml(decode(xdf.content(file, place)))
+                )
             elif place.tag == xdf.SAMPLES and place.stream in streams:
                 streams[place.stream].spans.extend((place.start, place.stop))
             elif place.tag == xdf.CLOCK_OFFSET and place.stream in streams:

@@ -117,7 +117,14 @@ def _stream_header(stream: int, info: StreamInfo) -> bytes:
     for label, kind, unit in info.channels:
         _xml(SubElement(channels, "channel"), label=label, type=kind, unit=unit)
     rate, count = repr(info.sfreq), info.n_channels
-    xml = _xml(root, name=info.name, type=info.type, channel_count=count, nominal_srate=rate, channel_format=info.format)
+    xml = _xml(
+        root,
+        name=info.name,
+        type=info.type,
+        channel_count=count,
+        nominal_srate=rate,
+        channel_format=info.format,
+    )
     return _chunk(STREAM_HEADER, stream, xml)
 
 
@@ -142,5 +149,7 @@ def marker_chunk(markers: Sequence[Marker]) -> bytes:
 
 def landmark(time: float) -> bytes:
     """A boundary, from which a reader can go on after damage, and clock offsets of zero."""
-    offsets = (_chunk(CLOCK_OFFSET, stream, struct.pack("<dd", time, 0)) for stream in (_SIGNAL_ID, _MARKERS_ID))
+    offsets = (
+        _chunk(CLOCK_OFFSET, stream, struct.pack("<dd", time, 0)) for stream in (_SIGNAL_ID, _MARKERS_ID)
+    )
     return _chunk(BOUNDARY, None, _BOUNDARY_BYTES) + b"".join(offsets)

@@ -54,18 +54,24 @@ def _follow(
                     engine.note(Marker(entry["time"], entry["label"]))
                 case "answer":
                     late = entry["fault"] == "late_data"
-                    engine.answer_next(None if late else window_for(engine, entry), "late_data" if late else "gap")
+                    engine.answer_next(
+                        None if late else window_for(engine, entry), "late_data" if late else "gap"
+                    )
                 case "model":
                     predictor.use(model_file.load(run.path / entry["file"]))
                 case "training_failed":
                     predictor.note = entry["message"]
             if "next_training" in entry:
                 predictor.calibrating = entry["calibrating"]
-                predictor.next_training = math.inf if entry["next_training"] is None else entry["next_training"]
+                predictor.next_training = (
+                    math.inf if entry["next_training"] is None else entry["next_training"]
+                )
         except OrtdError:
             raise
         except (KeyError, IndexError, TypeError, ValueError) as error:
-            raise OrtdError(f"The journal of {run.path} is damaged at line {number} ({brief(error)}).") from error
+            raise OrtdError(
+                f"The journal of {run.path} is damaged at line {number} ({brief(error)})."
+            ) from error
     return engine
 
 

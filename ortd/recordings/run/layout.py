@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from ortd.datatypes import Stream, TrialRecord
 from ortd.errors import OrtdError, brief
@@ -42,7 +43,7 @@ def window_from_bytes(content: bytes) -> Window:
 
 
 def stream_of(entry: Entry) -> Stream:
-    return Stream(**{key: tuple(value) if isinstance(value, list) else value for key, value in entry["stream"].items()})
+    return TypeAdapter(Stream).validate_python(entry["stream"])
 
 
 def read_lines(path: Path) -> list[Entry]:
@@ -72,9 +73,13 @@ class Run:
         except (OSError, ValueError, KeyError, TypeError):
             ours = newer = False
         if not ours:
-            raise OrtdError(f"{path / MANIFEST} is missing or damaged. The .xdf files beside it can still be opened.")
+            raise OrtdError(
+                f"{path / MANIFEST} is missing or damaged. The .xdf files beside it can still be opened."
+            )
         if newer:
-            raise OrtdError(f"{path} has format version {manifest['format_version']}, from a newer ortd. Upgrade ortd.")
+            raise OrtdError(
+                f"{path} has format version {manifest['format_version']}, from a newer ortd. Upgrade ortd."
+            )
         return cls(path, read_lines(path / JOURNAL))
 
     def of_type(self, *types: str) -> list[Entry]:

@@ -32,12 +32,16 @@ def _claim(path: Path) -> FileLock:
         raise OrtdError(f"{path} is a file. --record needs a folder.")
     path.mkdir(parents=True, exist_ok=True)
     if not layout.is_run(path) and any(not file.name.startswith(".") for file in path.iterdir()):
-        raise OrtdError(f"{path} holds other files, and is not an ortd run. Give --record a new or empty folder.")
+        raise OrtdError(
+            f"{path} holds other files, and is not an ortd run. Give --record a new or empty folder."
+        )
     lock = FileLock(path / layout.LOCK, thread_local=False)
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise OrtdError(f"{path} is in use by another ortd. Stop that one, or record to another folder.") from None
+        raise OrtdError(
+            f"{path} is in use by another ortd. Stop that one, or record to another folder."
+        ) from None
     if not layout.is_run(path):
         manifest = {"format": layout.FORMAT, "format_version": layout.FORMAT_VERSION, "versions": versions()}
         with replacing(path / layout.MANIFEST) as scratch:
@@ -80,7 +84,10 @@ class Recorder:
         self._n_samples, self._landmark = 0, -np.inf
         self._chunks: list[Chunk] = []
         self._markers: list[Marker] = []
-        self._numbers = {"signal-": _highest(path, "signal-*.xdf"), "models/": _highest(path, "models/*.ortd")}
+        self._numbers = {
+            "signal-": _highest(path, "signal-*.xdf"),
+            "models/": _highest(path, "models/*.ortd"),
+        }
         self.lost_signal = False
         self._writer = Writer(path, self._gather)
 
@@ -110,7 +117,9 @@ class Recorder:
         """Add a journal entry. It reaches the disk after the signal that came before it."""
         with self._lock:
             self._gather()
-            self._writer.add(Job(layout.JOURNAL, lambda: json.dumps({"type": kind, **fields}).encode() + b"\n"))
+            self._writer.add(
+                Job(layout.JOURNAL, lambda: json.dumps({"type": kind, **fields}).encode() + b"\n")
+            )
         self._writer.hurry()
 
     def begin_session(self, **fields: Any) -> None:
@@ -148,7 +157,12 @@ class Recorder:
                 if window is not None:
                     name = layout.window_name(record.trial)
                     self._writer.add(Job(name, partial(layout.window_to_bytes, window), whole=True))
-                self.log("answer", start=event.trial.start, fault=event.trial.fault, record=record.model_dump(mode="json"))
+                self.log(
+                    "answer",
+                    start=event.trial.start,
+                    fault=event.trial.fault,
+                    record=record.model_dump(mode="json"),
+                )
             elif event.kind == "closed":
                 self.log("closed", record=record.model_dump(mode="json"))
                 self.list_trial(record)

@@ -15,8 +15,8 @@ def _chunks(stored: StoredStream | None, connections: list[Entry]) -> Iterator[C
     return with_restarts(stored.blocks() if stored else (), (entry["sample"] for entry in connections))
 
 
-def recordings_by_file(run: Run) -> dict[str, Recording]:
-    """One recording for each signal file, on the live clock, with the markers that the engine was given."""
+def entries_by_file(run: Run) -> dict[str, list[Entry]]:
+    """The journal's entries, by the signal file that was being written, or that their session opened next."""
     entries: defaultdict[str, list[Entry]] = defaultdict(list)
     unplaced: list[Entry] = []
     current = unplaced
@@ -28,9 +28,13 @@ def recordings_by_file(run: Run) -> dict[str, Recording]:
             current += unplaced
             unplaced = []
         current.append(entry)
+    return entries
 
+
+def recordings_by_file(run: Run) -> dict[str, Recording]:
+    """One recording for each signal file, on the live clock, with the markers that the engine was given."""
     recordings = {}
-    for name, own in entries.items():
+    for name, own in entries_by_file(run).items():
         if not (run.path / name).is_file():
             raise OrtdError(f"{run.path} needs a companion file that is missing: {name}.")
         streams, damaged = index_file(run.path / name)

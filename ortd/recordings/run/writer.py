@@ -39,7 +39,9 @@ class Writer:
         #: What stops the writing, while something does.
         self.alarm = ""
         # Syncing can stall for seconds, and must not hold up the writes.
-        self._threads = [threading.Thread(target=loop, daemon=True) for loop in (self._write_loop, self._sync_loop)]
+        self._threads = [
+            threading.Thread(target=loop, daemon=True) for loop in (self._write_loop, self._sync_loop)
+        ]
         for thread in self._threads:
             thread.start()
 

@@ -1,0 +1,78 @@
+"""`ortd export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ortd.cli.options import Config, Events, Json, Set
+
+
+class Format(StrEnum):
+    FIF = "fif"
+    BRAINVISION = "brainvision"
+    BIDS = "bids"
+
+
+_SUFFIXES = {Format.FIF: ".fif", Format.BRAINVISION: ".vhdr"}
+
+
+def run(
+    source: Annotated[Path, Argument(metavar="RUN", help="A run folder, or any continuous recording.")],
+    out: Annotated[Path, Argument(help="A .fif or .vhdr file, or a folder for BIDS.")],
+    kind: Annotated[
+        Format | None, Option("--format", case_sensitive=False, help="By default, as OUT's name says.")
+    ] = None,
+    subject: Annotated[str, Option(help="The subject's label in BIDS.")] = "01",
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing .fif or .vhdr.")] = False,
+    events: Events = None,
+    config: Config = None,
+    assignments: Set = None,
+    json: Json = False,
+) -> None:
+    """Write a run folder as FIF, BrainVision or BIDS, with markers and predictions as events."""
+    from ortd.cli import output
+    from ortd.cli.inputs import open_inputs
+    from ortd.errors import OrtdError
+    from ortd.files import check_writable
+    from ortd.recordings import export
+    from ortd.recordings.recording import Recording
+    from ortd.recordings.run.layout import Run, is_run
+
+    kind = kind or {"": Format.BIDS, ".fif": Format.FIF, ".vhdr": Format.BRAINVISION}.get(out.suffix)
+    if kind is None:
+        raise OrtdError(f"{out} must end in .fif or .vhdr, or be a folder for BIDS.")
+    opened = open_inputs([source], config, assignments, events)
+    recordings = [recording for recording in opened.sources if isinstance(recording, Recording)]
+    if not recordings:
+        raise OrtdError(f"{source} holds epochs, and only continuous signal is exported.")
+    # A run has one signal file for each session.
+    stem = out.name.removesuffix(_SUFFIXES.get(kind, ""))
+    paths = [
+        out.with_name(f"{stem}{f'-{n + 1}' if n else ''}{_SUFFIXES.get(kind, '')}")
+        for n in range(len(recordings))
+    ]
+    for path in paths if kind != Format.BIDS else []:
+        check_writable(path, [source])
+        taken = [
+            path,
+            *(path.with_suffix(suffix) for suffix in (".eeg", ".vmrk") if kind == Format.BRAINVISION),
+        ]
+        if not overwrite and any(file.exists() for file in taken):
+            raise OrtdError(f"{path} exists. Give another name, or --overwrite.")
+    predictions = export.prediction_markers(Run.open(source)) if is_run(source) else {}
+    for index, recording in enumerate(recordings):
+        with output.progress(f"Exporting {recording.name}"):
+            wanted = recording.markers + predictions.get(recording.name.rpartition("/")[2], [])
+            n_samples, markers = export.on_sample_count(recording, wanted, opened.settings.signal.max_gap)
+            if kind == Format.BIDS:
+                paths[index] = export.write_bids(recording, markers, out, subject, index + 1)
+            elif kind == Format.BRAINVISION:
+                export.write_brainvision(recording, markers, paths[index])
+            else:
+                export.write_fif(recording, n_samples, markers, paths[index])
+    if json:
+        output.show_json({"files": [str(path) for path in paths]})
+    else:
+        output.say(f"Wrote {', '.join(map(str, paths))}.")

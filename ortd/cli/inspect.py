@@ -1,0 +1,111 @@
+"""`ortd inspect`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from ortd.cli.options import Config, Events, Json, Set
+
+if TYPE_CHECKING:
+    from ortd.evaluate.subject import Subject
+
+
+def _facts(subject: "Subject") -> dict[str, Any]:
+    from collections import Counter
+
+    from ortd.channels import pick
+    from ortd.errors import OrtdError
+    from ortd.evaluate.replay import find_trials
+    from ortd.recordings.proposal import propose_task
+    from ortd.recordings.survey import findings, survey
+
+    sources, settings = subject.sources, subject.settings
+    stream = sources[0].stream
+    surveys = [survey(source, settings.signal.max_gap) for source in sources]
+    notes = [
+        text
+        for source, found in zip(sources, surveys, strict=True)
+        for text in source.notes + findings(source, found)
+    ]
+    notes += [
+        f"The header shows earlier filtering: {source.prefiltering}."
+        for source in sources
+        if source.prefiltering
+    ]
+    try:
+        used = [
+            name for name in pick(stream, settings.signal.channels) if name not in settings.signal.exclude
+        ]
+    except OrtdError as error:
+        used, notes = [], [*notes, str(error)]
+    markers = [marker for source in sources for marker in source.markers]
+    trials = [trial for source in sources for trial in find_trials(source, settings.task)]
+    outcomes = Counter(trial.outcome or "none" for trial in trials)
+    return {
+        "sfreq": stream.sfreq,
+        "duration": sum(source.duration for source in sources),
+        "channels": stream.ch_names,
+        "channel_types": dict(zip(stream.ch_names, stream.ch_types, strict=True)),
+        "used_channels": used,
+        "bad_channels": stream.bads,
+        "markers": dict(Counter(marker.label for marker in markers).most_common()),
+        "n_trials": len(trials),
+        "outcomes": {outcome: outcomes[outcome] for outcome in ("left", "right", "error", "none")},
+        "gaps": [{"time": time, "length": length} for found in surveys for time, length in found.gaps],
+        "proposed_task": propose_task(markers),
+        "warnings": notes,
+    }
+
+
+def _show(facts: dict[str, Any]) -> None:
+    import json
+    from collections import Counter
+
+    from ortd.cli.output import say, show_table
+    from ortd.errors import listing
+
+    types = ", ".join(f"{count} {kind}" for kind, count in Counter(facts["channel_types"].values()).items())
+    outcomes = ", ".join(f"{count} {outcome}" for outcome, count in facts["outcomes"].items() if count)
+    rows = [
+        ["Rate", f"{facts['sfreq']:g} Hz"],
+        ["Duration", f"{facts['duration']:.1f} s"],
+        ["Channels", f"{len(facts['channels'])}: {types}"],
+        ["To be used", f"{len(facts['used_channels'])}: {listing(facts['used_channels'], 24)}"],
+        ["Trials, with these settings", f"{facts['n_trials']}{outcomes and ': '}{outcomes}"],
+    ]
+    show_table(rows)
+    markers = [[label[:80], count] for label, count in facts["markers"].items()]
+    if markers:
+        show_table(
+            markers[:40] + [[f"and {len(markers) - 40} more", ""]] * (len(markers) > 40), ["Marker", "Count"]
+        )
+    else:
+        say("There are no markers. An event table can be given with --events.")
+    for warning in facts["warnings"]:
+        say(f"Note: {warning}")
+    if facts["proposed_task"]:
+        say("")
+        say("# A guess from the markers' counts and timing. Check which hand is which, and when go came.")
+        say("# Save it as task.toml, and add --config task.toml to `ortd evaluate`.")
+        say("[task]")
+        for key, value in facts["proposed_task"].items():
+            say(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+
+
+def run(
+    recording: Annotated[Path, Argument(metavar="REC", help="A recording or a run folder.")],
+    events: Events = None,
+    config: Config = None,
+    assignments: Set = None,
+    json: Json = False,
+) -> None:
+    """Show a recording's channels, markers and trials, and propose settings."""
+    from ortd.cli.output import progress, show_json
+    from ortd.config import read_overrides
+    from ortd.evaluate.subject import open_subject
+
+    subject = open_subject([recording], read_overrides(config, assignments or []), events=events or [])
+    with progress("Reading"):
+        facts = _facts(subject)
+    (show_json if json else _show)(facts)

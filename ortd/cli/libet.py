@@ -1,0 +1,12 @@
+"""`ortd libet`."""
+
+import typer
+
+from ortd.cli import libet_exponent, libet_fit, libet_simulate
+
+app = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="The accumulator models of self-initiated movement."
+)
+app.command("simulate")(libet_simulate.run)
+app.command("fit")(libet_fit.run)
+app.command("exponent")(libet_exponent.run)

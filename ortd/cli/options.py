@@ -1,0 +1,29 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+DEFAULT_PORT = 8012
+
+Recordings = Annotated[
+    list[Path], Argument(metavar="REC...", help="Recordings or run folders, in time order.")
+]
+Config = Annotated[
+    str | None, Option(metavar="FILE-OR-PRESET", help="A TOML file, or a preset: eeg, paper, physionet.")
+]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting. Repeatable.")
+]
+Events = Annotated[list[Path] | None, Option(metavar="FILE", help="An event table, once for each recording.")]
+ModelFile = Annotated[
+    Path | None, Option("--model", metavar="MODEL", help="Start from this model; no calibration.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
+Tsv = Annotated[Path | None, Option(metavar="FILE.tsv", help="Save the trials as a table.")]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Write a self-contained report with figures.")
+]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+NoWait = Annotated[bool, Option("--no-wait", help="Start sending without waiting for a listener.")]

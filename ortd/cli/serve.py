@@ -1,0 +1,47 @@
+"""`ortd serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ortd.cli.options import DEFAULT_PORT, Config, Json, ModelFile, Set
+
+
+def run(
+    model: ModelFile = None,
+    record: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep everything here, or resume the run in it.")
+    ] = None,
+    host: Annotated[str, Option(help="Any but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = DEFAULT_PORT,
+    token: Annotated[
+        str | None, Option(envvar="ORTD_TOKEN", help="Required on every route but /health.")
+    ] = None,
+    config: Config = None,
+    assignments: Set = None,
+    json: Json = False,
+) -> None:
+    """Run the live service: LSL in; predictions out on LSL, REST, WebSocket and the pages."""
+    from ortd.cli.output import note
+    from ortd.cli.terminal import Terminal
+    from ortd.config import read_overrides
+    from ortd.decode import model_file
+    from ortd.service.server import Address, serving
+
+    overrides, terminal = read_overrides(config, assignments or []), Terminal(json)
+    address = Address(host, port, token or None)
+    with serving(address, overrides, model_file.load(model) if model else None, record, terminal.hear) as (
+        live,
+        url,
+    ):
+        terminal.say(f"Console: {url}/{'?token=...' if token else ''}  (Ctrl+C stops)")
+        if record is None:
+            note("Nothing is being saved. Use --record DIR to keep the signal, the trials and the models.")
+        else:
+            earlier = len(live.session.records())
+            terminal.say(
+                f"Recording to {record}" + (f", resuming after trial {earlier}." if earlier else ".")
+            )
+        terminal.follow()
+    terminal.conclude(live)

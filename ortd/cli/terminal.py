@@ -1,0 +1,69 @@
+"""Following the live service in the terminal. A terminal that blocks holds up nothing else."""
+
+import queue
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+
+from ortd.cli.output import note, say, show_json, show_table
+from ortd.datatypes import TrialRecord
+from ortd.evaluate.statistics import summarise
+from ortd.evaluate.wording import summary_rows, trial_cells
+from ortd.service.hub import Message
+from ortd.service.live import Live
+
+
+class Terminal:
+    def __init__(self, json: bool) -> None:
+        self._json = json
+        self._messages: queue.Queue[Message] = queue.Queue(1000)
+        self.say = note if json else say
+        self.n_closed = 0
+
+    def hear(self, message: Message) -> None:
+        if message["type"] not in ("game", "marker"):
+            with suppress(queue.Full):
+                self._messages.put_nowait(message)
+
+    def _show(self, message: Message) -> None:
+        match message["type"]:
+            case "prediction":
+                trial, _, said, score, _, _ = trial_cells(TrialRecord.model_validate(message))
+                self.say(
+                    f"Trial {trial:>3}  prediction: "
+                    f"{said:<18} score {score:>5}  {message['latency_ms']:6.1f} ms"
+                )
+            case "outcome":
+                *_, actual, verdict = trial_cells(TrialRecord.model_validate(message))
+                self.say(f"{'':9}  actual:     {actual:<18} {verdict}".rstrip())
+            case "closed":
+                self.n_closed = message["trial"]
+            case "state":
+                self.say(f"State: {message['state']}")
+            case "model":
+                self.say(f"A new model takes over at trial {message['from_trial']}.")
+            case "problem" if message["message"]:
+                note(f"Problem: {message['message']}")
+
+    def follow(self, done: Callable[[], bool] = lambda: False) -> None:
+        """Until Ctrl+C, a request to terminate, or `done()`."""
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            while not done():
+                with suppress(queue.Empty, OSError):  # A closed terminal must not end the session.
+                    self._show(self._messages.get(timeout=0.2))
+
+    def conclude(self, live: Live) -> None:
+        records = live.session.records()
+        if self._json:
+            show_json(
+                {
+                    "trials": [record.model_dump() for record in records],
+                    "summary": summarise(records).model_dump(),
+                }
+            )
+        elif records:
+            say("")
+            show_table(summary_rows(summarise(records)), title="Summary")
+        if live.session.recorder and (alarm := live.session.recorder.alarm):
+            note(f"The end of the run could not be saved: {alarm}.")

@@ -1,0 +1,173 @@
+"""The whole evaluation. Every figure in it comes from the engine, run in time order."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, parallel_config
+from pydantic import BaseModel, Field
+
+from ortd.config import apply
+from ortd.datatypes import TrialRecord
+from ortd.engine.predictor import Predictor
+from ortd.errors import OrtdError, brief, import_extra
+from ortd.evaluate import curves
+from ortd.evaluate.caveats import caveats
+from ortd.evaluate.curves import DROP_RATES, Point, Records
+from ortd.evaluate.leak_check import leaky
+from ortd.evaluate.permutations import PermutationTest, permutation_test, shuffled_scores
+from ortd.evaluate.replay import Cut, Progress, collect, find_trials, rerun
+from ortd.evaluate.statistics import Summary, summarise
+from ortd.evaluate.subject import Subject
+from ortd.recordings.recording import Recording
+from ortd.settings import Settings
+
+_KINDS = ("etc", "spatial", "auto")
+_PERMUTATIONS_A_JOB = 5
+#: What a job is for, such as ("lead", 0.5), and the job.
+Job = tuple[tuple[str, Any], Callable[[], Any]]
+
+
+@dataclass(frozen=True)
+class Plan:
+    times: int = 10
+    permutations: int = 0
+    compare: bool = False
+    leak_check: bool = True
+    jobs: int = 1
+    scheduler: str | None = None
+
+
+class Evaluation(BaseModel):
+    summary: Summary
+    subjects: list[tuple[str, Summary]]
+    warnings: list[str]
+    time_course: list[Point]
+    time_course_by_recording: list[tuple[str, list[Point]]]
+    oracle: dict[float, float] = Field(description="By time; only for simulated recordings")
+    drop_curve: list[Point]
+    comparison: dict[str, Summary]
+    permutations: PermutationTest | None
+    leak_check: Summary | None = Field(description="With zero-phase filtering: unattainable live")
+
+
+def _records(cut: Cut) -> list[TrialRecord]:
+    return rerun(cut).records
+
+
+def _jobs(
+    number: int, subject: Subject, main: Predictor, plan: Plan, leads: Sequence[float]
+) -> Iterator[Job]:
+    """Each job reads its recordings only when it is about to be sent, and takes its windows along."""
+
+    def cut(settings: Settings) -> Cut:
+        if settings == subject.settings and subject.run is None:
+            return Cut.of(main)
+        return Cut.of(collect(subject.sources, settings))
+
+    def again(settings: Settings) -> Callable[[], Any]:
+        return lambda: delayed(_records)(cut(settings))
+
+    for lead in leads:
+        yield ("lead", lead), again(curves.at_lead(subject.settings, lead))
+    for kind in _KINDS if plan.compare else ():
+        yield ("kind", kind), again(apply(subject.settings, {"decoder.kind": kind}))
+    recordings = [source for source in subject.sources if isinstance(source, Recording)]
+    if plan.leak_check and recordings:
+        yield ("leak", None), lambda: delayed(_records)(leaky(recordings, cut(subject.settings)))
+    if plan.permutations:
+        own = Cut.of(main)._replace(settings=subject.settings)
+        for first in range(0, plan.permutations + 1, _PERMUTATIONS_A_JOB):
+            numbers = range(first, min(first + _PERMUTATIONS_A_JOB, plan.permutations + 1))
+            job = delayed(shuffled_scores)(own, subject.model, number, numbers)
+            yield ("shuffled", first), lambda job=job: job  # type: ignore[misc]
+
+
+@contextmanager
+def _workers(plan: Plan) -> Iterator[Parallel]:
+    if plan.scheduler is None:
+        yield Parallel(plan.jobs, return_as="generator", batch_size=1, max_nbytes=None)
+        return
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(plan.scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise OrtdError(f"No Dask scheduler answers at {plan.scheduler} ({brief(error)}).") from error
+    with client, parallel_config(backend="dask"):
+        yield Parallel(max(2, sum(client.nthreads().values())), return_as="generator", batch_size=1)
+
+
+def _only(records: Records, start: int, stop: int) -> list[TrialRecord]:
+    """The sequence with no other trial tested, though each is still the next one's previous outcome."""
+    return [
+        r if start <= i < stop else r.model_copy(update={"calibration": True}) for i, r in enumerate(records)
+    ]
+
+
+def _time_courses(
+    subjects: Sequence[Subject], by_lead: dict[float, list[Records]]
+) -> tuple[list[Point], list[tuple[str, list[Point]]]]:
+    pooled: list[Point] = []
+    each: dict[tuple[int, int], list[Point]] = {}
+    for rate in DROP_RATES:
+        dropped = {0 - lead: [curves.with_drop_rate(r, rate) for r in runs] for lead, runs in by_lead.items()}
+        pooled += curves.corrected([curves.point(time, rate, runs) for time, runs in dropped.items()])
+        for number, subject in enumerate(subjects):
+            edges = np.cumsum(
+                [0, *(len(find_trials(source, subject.settings.task)) for source in subject.sources)]
+            )
+            for index in range(len(subject.sources)):
+                own = {
+                    time: [_only(runs[number], *edges[index : index + 2])] for time, runs in dropped.items()
+                }
+                curve = curves.corrected([curves.point(time, rate, runs) for time, runs in own.items()])
+                each.setdefault((number, index), []).extend(curve)
+    tested = {key: curve for key, curve in each.items() if any(point.n_predicted for point in curve)}
+    return pooled, [
+        (subjects[number].sources[index].name, curve) for (number, index), curve in tested.items()
+    ]
+
+
+def evaluate(
+    subjects: Sequence[Subject], plan: Plan, progress: Progress
+) -> tuple[Evaluation, list[Predictor]]:
+    """The results, and each subject's replay."""
+    leads = curves.leads_for(subjects, plan.times)
+    results: dict[tuple[str, Any], list[Any]] = {}
+    with _workers(plan) as parallel:
+        mains = [subject.replay() for subject in subjects]
+        jobs = [job for n, subject in enumerate(subjects) for job in _jobs(n, subject, mains[n], plan, leads)]
+        for done, result in enumerate(parallel(make() for _, make in jobs) if jobs else ()):
+            results.setdefault(jobs[done][0], []).append(result)
+            progress((done + 1) / len(jobs))
+
+    def of(purpose: str) -> dict[Any, list[Any]]:
+        return {key: runs for (kind, key), runs in results.items() if kind == purpose}
+
+    sequences, lead = [main.records for main in mains], subjects[0].settings.task.lead
+    pooled, by_recording = _time_courses(subjects, of("lead"))
+    scores = [int(score) for runs in of("shuffled").values() for score in np.sum(runs, axis=0)]
+    evaluation = Evaluation(
+        summary=summarise(*sequences),
+        subjects=[
+            (subject.name, summarise(records)) for subject, records in zip(subjects, sequences, strict=True)
+        ],
+        warnings=[
+            f"{subject.name}: {text}" if len(subjects) > 1 else text
+            for subject, main in zip(subjects, mains, strict=True)
+            for text in caveats(subject, main)
+        ],
+        time_course=pooled,
+        time_course_by_recording=by_recording,
+        oracle=curves.oracle(subjects, sequences, leads or [lead]),
+        drop_curve=[
+            curves.point(0 - lead, rate / 20, [curves.with_drop_rate(r, rate / 20) for r in sequences])
+            for rate in range(11)
+        ],
+        comparison={kind: summarise(*runs) for kind, runs in of("kind").items()},
+        permutations=permutation_test(scores) if scores else None,
+        leak_check=next((summarise(*runs) for runs in of("leak").values()), None),
+    )
+    return evaluation, mains

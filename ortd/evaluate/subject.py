@@ -1,0 +1,77 @@
+"""One person's recordings, opened with the settings that apply to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ortd.config import Overrides, apply, flatten
+from ortd.decode import model_file
+from ortd.decode.model import Model
+from ortd.engine.predictor import Predictor
+from ortd.errors import OrtdError
+from ortd.evaluate.replay import Progress, replay
+from ortd.recordings.opening import open_recording
+from ortd.recordings.recording import Epochs, Recording
+from ortd.recordings.run.journal import replay_run
+from ortd.recordings.run.layout import Run, is_run
+from ortd.recordings.run.signal import recordings_by_file, recordings_of
+from ortd.settings import Settings
+
+_THRESHOLDS = frozenset({"decoder.drop_off", "decoder.drop_rate"})
+
+
+@dataclass
+class Subject:
+    """With a `run`, replay follows its journal, and differs from it by the `thresholds` at most."""
+
+    name: str
+    sources: list[Recording | Epochs]
+    settings: Settings
+    model: Model | None = None
+    run: Run | None = None
+    thresholds: Overrides | None = None
+
+    def replay(self, progress: Progress | None = None) -> Predictor:
+        if self.run is None:
+            return replay(self.sources, self.settings, self.model, progress)
+        return replay_run(self.run, recordings_by_file(self.run), self.thresholds or {})
+
+
+def _changes(run: Run, overrides: Overrides) -> dict[str, object]:
+    """The overrides, less those that the run was started with anyway."""
+    started = flatten(run.of_type("session")[-1]["settings"])
+    wanted = flatten(apply(run.settings, overrides).model_dump(mode="json"))
+    return {key: value for key, value in overrides.items() if started.get(key) != wanted[key]}
+
+
+def open_subject(
+    paths: Sequence[Path], overrides: Overrides, model: Model | None = None, events: Sequence[Path] = ()
+) -> Subject:
+    """The overrides apply to the model's settings, or else a run folder's, or else the defaults."""
+    if events and len(events) != len(paths):
+        raise OrtdError(
+            f"{len(events)} event tables were given for {len(paths)} recordings. Give one for each."
+        )
+    runs = {path: Run.open(path) for path in paths if is_run(path)}
+    if runs and events:
+        raise OrtdError("A run folder has its own markers. To use a table, export the run first.")
+    first = next(iter(runs.values()), None)
+    settings = (
+        model.settings_with(overrides) if model else apply(first.settings if first else Settings(), overrides)
+    )
+    sources: list[Recording | Epochs] = []
+    for index, path in enumerate(paths):
+        table = events[index] if events else None
+        sources += recordings_of(runs[path]) if path in runs else [open_recording(path, settings, table)]
+    name = paths[0].resolve().name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    subject = Subject(name, sources, settings, model)
+    if first and len(paths) == 1 and model is None:
+        if settings.training.trials is None:
+            subject.settings = apply(
+                settings, {"training.trials": first.of_type("session")[-1]["calibration_trials"]}
+            )
+        if set(changes := _changes(first, overrides)) <= _THRESHOLDS:
+            subject.run, subject.thresholds = first, changes
+            brought = [entry["file"] for entry in first.of_type("model")[:1] if entry["brought"]]
+            subject.model = model_file.load(first.path / brought[0]) if brought else None
+    return subject

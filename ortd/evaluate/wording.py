@@ -1,0 +1,89 @@
+"""Results in words, the same in the terminal and in reports."""
+
+from collections import Counter
+
+from ortd.datatypes import HANDS, TrialRecord
+from ortd.decode.model import Model
+from ortd.errors import listing
+from ortd.evaluate.statistics import Summary
+
+Rows = list[list[str]]
+TRIAL_COLUMNS = ["Trial", "Go (s)", "Prediction", "Score", "Actual", ""]
+SUMMARY_COLUMNS = ["Predicted", "Accuracy", "95% interval", "Dropped", "p"]
+
+
+def number(value: object) -> str:
+    return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.1%}"
+
+
+def p_text(p: float) -> str:
+    return f"{p:.2g}" if p < 0.01 else f"{p:.3f}"
+
+
+def span(interval: tuple[float, float] | None) -> str:
+    return f"{percent(interval[0])} to {percent(interval[1])}" if interval else "–"
+
+
+def summary_cells(summary: Summary) -> list[str]:
+    predicted = f"{summary.n_predicted} of {summary.n_tested}"
+    return [
+        predicted,
+        percent(summary.accuracy),
+        span(summary.interval),
+        percent(summary.drop_rate),
+        p_text(summary.p_value),
+    ]
+
+
+def summary_rows(summary: Summary) -> Rows:
+    reasons = ", ".join(f"{count} {reason}" for reason, count in summary.abstentions.items())
+    return [
+        ["Trials", f"{summary.n_trials}: {summary.balance['left']} left, {summary.balance['right']} right"],
+        ["Tested, after calibration", str(summary.n_tested)],
+        ["Correct", f"{summary.n_correct} of {summary.n_predicted} predicted"],
+        ["Accuracy", f"{percent(summary.accuracy)} (95% interval {span(summary.interval)})"],
+        ["Balanced accuracy", percent(summary.balanced_accuracy)],
+        ["Dropped", percent(summary.drop_rate)],
+        ["p, given the previous outcome", p_text(summary.p_value)],
+        ["Chance for these predictions", percent(summary.chance)],
+        ["Always the commoner hand", percent(summary.commoner_hand_accuracy)],
+        ["From choice history alone", percent(summary.history_accuracy)],
+        ["Abstentions", reasons or "none"],
+    ]
+
+
+def trial_cells(record: TrialRecord) -> list[str]:
+    scored = record.prediction and record.actual in HANDS
+    return [
+        str(record.trial),
+        f"{record.go_time:.2f}",
+        record.prediction or f"({record.reason})",
+        "–" if record.score is None else f"{record.score:+.2f}",
+        record.actual or "–",
+        ("correct" if record.prediction == record.actual else "wrong") if scored else "",
+    ]
+
+
+def model_rows(model: Model) -> Rows:
+    described, report = model.describe(), model.training
+    chosen = (
+        described.chosen if described.kind == described.chosen else f"auto, which chose {described.chosen}"
+    )
+    rows = [["Decoder", chosen], ["Trained on", f"{report.n_left} left and {report.n_right} right trials"]]
+    if described.etcs:
+        kinds = sorted(Counter(etc.classifier for etc in described.etcs).items())
+        rows.append(["ETCs", f"{len(described.etcs)} of {described.n_candidates} candidates"])
+        rows.append(["By classifier", ", ".join(f"{kind} {count}" for kind, count in kinds)])
+        rows.append(["Electrodes", listing(described.electrodes)])
+    if described.bands:
+        rows.append(
+            ["Spatial decoder", f"{len(described.channels)} channels; bands {', '.join(described.bands)}"]
+        )
+    rows.append(
+        ["Channels left out", listing(f"{name} ({why})" for name, why in report.bad_channels.items())]
+    )
+    return [*rows, ["Artefact trials left out", listing(report.artefact_trials)]]

@@ -1,0 +1,50 @@
+"""A simulated subject as a recording, and back."""
+
+from collections.abc import Collection
+
+from ortd.accumulators.tasks import Trials
+from ortd.recordings.recording import Recording, Source
+from ortd.simulate.faults import FaultySubject
+from ortd.simulate.libet import LibetSubject
+from ortd.simulate.subject import SimulatedSubject, Simulation
+
+_LIBET = "Libet's task, simulated by ortd"
+
+
+def as_recording(subject: SimulatedSubject, faults: Collection[str] = ()) -> Recording:
+    seen = FaultySubject(subject, faults)
+    return Recording(
+        name=seen.stream.name,
+        stream=seen.stream,
+        duration=subject.duration,
+        markers=seen.markers,
+        chunks=seen.chunks,
+        description=subject.simulation.description,
+    )
+
+
+def libet_recording(trials: Trials, threshold: float, max_time: float, seed: int) -> Recording:
+    subject = LibetSubject(trials, threshold, max_time, seed)
+    stream, markers = subject.stream, subject.markers
+    return Recording(
+        name=stream.name,
+        stream=stream,
+        duration=subject.duration,
+        markers=markers,
+        chunks=subject.chunks,
+        description=_LIBET,
+    )
+
+
+def simulation_of(source: Source) -> Simulation | None:
+    return Simulation.from_description(source.description) if isinstance(source, Recording) else None
+
+
+def is_simulated(source: Source) -> bool:
+    """By its header, or by the name of the stream that it was recorded from."""
+    is_libet = isinstance(source, Recording) and source.description == _LIBET
+    return (
+        is_libet
+        or simulation_of(source) is not None
+        or source.stream.name in ("ortd-simulated", "ortd-libet")
+    )
