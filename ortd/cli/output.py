@@ -43,8 +43,9 @@ def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), tit
     console = Console(width=None if sys.stdout.isatty() else 160)
     if title:
         console.print(Text(printable(title), "bold"))
-    console.print(table)
-    console.print()
+    with console.capture() as drawn:
+        console.print(table)
+    print(*(line.rstrip() for line in drawn.get().splitlines()), "", sep="\n")
 
 
 def save_text(path: Path, text: str) -> None:

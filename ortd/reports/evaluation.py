@@ -150,7 +150,7 @@ def _checks(page: Page, result: Evaluation) -> None:
             )
             axes[0, 0].axvline(test.observed, color=ORANGE, label="observed")
             axes[0, 0].set(xlabel="Correct less wrong predictions", ylabel="Permutations")
-            axes[0, 0].legend()
+            axes[0, 0].legend(loc="upper left", bbox_to_anchor=(1, 1))
     if result.leak_check:
         page.heading("Leak check: unattainable live")
         page.text(

@@ -132,6 +132,8 @@ def patterns(page: Page, predictor: Predictor, source: Source) -> None:
                 top = np.argsort(-np.abs(values), kind="stable")[:14][::-1]
                 each.barh([names[index] for index in top], values[top], color=BLUE)
             else:
-                image, _ = mne.viz.plot_topomap(values, scalp, axes=each, show=False, contours=0)
+                image, _ = mne.viz.plot_topomap(
+                    values, scalp, axes=each, show=False, contours=0, extrapolate="local"
+                )
                 each.figure.colorbar(image, ax=each, shrink=0.7)
             each.set_title(title)

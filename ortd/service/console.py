@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from ortd.channels import locate
+from ortd.datatypes import Mask
+from ortd.engine.predictor import Predictor
 from ortd.engine.training import excluded_mask
 from ortd.lsl.library import local_clock
 from ortd.service.session import Session
@@ -35,11 +38,11 @@ class ConsoleView(BaseModel):
     countdown: Countdown | None = None
 
 
-def _provisional(session: Session, window: Window, missing_seconds: float) -> float | None:
+def _provisional(predictor: Predictor, window: Window, missing_seconds: float) -> float | None:
     """The score if the signal were to stay where it is. ETCs whose windows are still open do not vote."""
-    length = session.settings.task.window
+    length = predictor.settings.task.window
     n_seen = n_times(length) - math.ceil(missing_seconds * SLOW_SFREQ)
-    if session.predictor.model is None or n_seen < 1:
+    if predictor.model is None or n_seen < 1:
         return None
     bands = {}
     for name, band in window.bands.items():
@@ -47,12 +50,11 @@ def _provisional(session: Session, window: Window, missing_seconds: float) -> fl
             bands[name] = band
         else:
             bands[name] = np.pad(band[:, -n_seen:], ((0, 0), (0, n_times(length) - n_seen)), mode="edge")
-    decision, _ = session.predictor.decide(Window(bands, window.levels), n_seen)
+    decision, _ = predictor.decide(Window(bands, window.levels), n_seen)
     return decision.score if decision and math.isfinite(decision.score) else None
 
 
-def _verdicts(session: Session, window: Window) -> list[str]:
-    predictor = session.predictor
+def _verdicts(predictor: Predictor, window: Window) -> list[str]:
     past = [
         answer.trial.window.levels for answer in predictor.answers[-_QUALITY_TRIALS:] if answer.trial.window
     ]
@@ -61,7 +63,21 @@ def _verdicts(session: Session, window: Window) -> list[str]:
     if model is not None:
         usual[:, predictor.model_rows] = model.usual
     verdicts = np.array(quality.VERDICTS)[quality.judge(window.levels, usual)]
-    return list(np.where(excluded_mask(session.settings, predictor.ch_names), "excluded", verdicts).tolist())
+    return list(
+        np.where(excluded_mask(predictor.settings, predictor.ch_names), "excluded", verdicts).tolist()
+    )
+
+
+def _traces(
+    predictor: Predictor, window: Window, wanted: Sequence[str], good: Mask
+) -> dict[str, list[float]]:
+    """As the model sees them, re-referenced, once there is one."""
+    slow = window.bands["slow"]
+    names, model, own = predictor.ch_names, predictor.model, predictor.model_rows
+    if model is not None and good[own].any():
+        names, slow = model.montage.names, model.montage.derive(slow[own], good[own])
+    rows = [row for row in locate(wanted, names) if row is not None] or range(min(8, len(names)))
+    return {names[row]: slow[row].astype(float).round(2).tolist() for row in rows}
 
 
 def console_view(session: Session, wanted: Sequence[str]) -> ConsoleView:
@@ -70,7 +86,8 @@ def console_view(session: Session, wanted: Sequence[str]) -> ConsoleView:
     if session.cutoff_is_near:
         return view
     with session.lock:
-        front_end, names = session.engine.front_end, session.predictor.ch_names
+        # A copy, because a new model may take over while this is being worked out.
+        front_end, predictor = session.engine.front_end, copy(session.predictor)
         trial = next(iter(session.engine.book.waiting), None)
         if front_end is None or not math.isfinite(front_end.clock.newest):
             return view
@@ -78,13 +95,15 @@ def console_view(session: Session, wanted: Sequence[str]) -> ConsoleView:
         whole = front_end.window(end, session.settings.task.window)
         window = whole or front_end.window(end, min(0.5, session.settings.task.window))
     if trial is not None:
-        score = _provisional(session, whole, trial.cutoff - end) if whole and end < trial.cutoff else None
+        score = _provisional(predictor, whole, trial.cutoff - end) if whole and end < trial.cutoff else None
         view.countdown = Countdown(
             start_time=trial.start, cutoff_time=trial.cutoff, go_time=trial.go, score=score
         )
     if window is not None:
-        rows = [row for row in locate(wanted, names) if row is not None] or range(min(8, len(names)))
-        slow = window.bands["slow"]
-        view.traces = {names[row]: slow[row].astype(float).round(2).tolist() for row in rows[:MAX_TRACES]}
-        view.end_time, view.channels, view.quality = end, list(names), _verdicts(session, window)
+        view.end_time, view.channels, view.quality = (
+            end,
+            list(predictor.ch_names),
+            _verdicts(predictor, window),
+        )
+        view.traces = _traces(predictor, window, wanted, np.array(view.quality) == "good")
     return view

@@ -1,0 +1,159 @@
+// The operator's console.
+
+import { drawAccuracy, drawVote, drawWeights } from "./charts.js";
+import { startGameControls } from "./console-game.js";
+import { heaviest, showChannels, showTraces } from "./console-signal.js";
+import { $, REASONS, connect, element, percent, setText } from "./dom.js";
+import { ask, poll } from "./requests.js";
+
+const ARROWS = { left: "◀ LEFT", right: "RIGHT ▶" };
+const OFFLINE = "The service does not answer. Start ortd serve again; with the same --record folder, it resumes.";
+const MOST_ROWS = 200;
+let records = [];
+let model = null;
+let traced = [];
+let vote = null;
+let status = null;
+
+async function attempt(work) {
+  setText("reply", "");
+  try {
+    await work();
+  } catch (error) {
+    setText("reply", error.message);
+  }
+}
+
+const isSimulated = startGameControls(attempt);
+const signed = (score) => (score == null ? "–" : `${score > 0 ? "+" : ""}${score.toFixed(2)}`);
+
+function showProblems(messages) {
+  if (messages.join("") !== $("problems").textContent) $("problems").replaceChildren(...messages.map((m) => element("li", m)));
+}
+
+function showState(word, className) {
+  setText("state", word[0].toUpperCase() + word.slice(1));
+  $("state").className = `badge ${className}`;
+}
+
+function showStatus() {
+  const { state, streams, data_age: age, summary, calibration, problems } = status;
+  showState(state, state);
+  showProblems(problems.map((problem) => problem.message));
+  setText("stream", streams.signal ? `${streams.signal.name}, ${streams.signal.sfreq} Hz` : "none yet");
+  setText("age", age == null ? "–" : Math.abs(age) < 1 ? `${Math.round(1000 * age)} ms` : `${age.toFixed(0)} s`);
+  setText("recording", status.recording ?? "Nothing is saved");
+  $("recording").className = status.recording ? "" : "warn";
+
+  setText("accuracy-title", isSimulated() || streams.signal?.name === "ortd-simulated" ? "Accuracy, on simulated signal" : "Accuracy");
+  setText("accuracy", percent(summary.accuracy));
+  const p = summary.p_value < 0.001 ? "p < 0.001" : `p = ${summary.p_value.toPrecision(2)}`;
+  const interval = summary.interval?.map(percent).join(" to ");
+  setText("accuracy-detail", interval ? `${interval} · ${p} · ${percent(summary.drop_rate)} dropped` : "");
+  drawAccuracy(records, summary);
+
+  $("progress").hidden = !calibration;
+  if (calibration) Object.assign($("progress"), { max: calibration.needed, value: calibration.collected });
+  const trained = model ? `Model: ${model.chosen}, from ${model.training.n_left + model.training.n_right} trials.` : "";
+  const collecting = calibration && `Calibration: ${calibration.collected} of ${calibration.needed} trials.`;
+  setText("calibration", `${collecting ?? trained}${status.training ? " Training…" : ""}`);
+  setText("balance", `Hands raised: ${summary.balance.left} left, ${summary.balance.right} right`);
+  if (document.activeElement !== $("drop-off")) $("drop-off").value = Number(status.drop_off.toFixed(3));
+}
+
+function trialRow(record) {
+  const scored = record.prediction && ["left", "right"].includes(record.actual);
+  const row = element("tr");
+  row.append(
+    element("td", record.trial),
+    element("td", record.prediction ?? REASONS[record.reason], record.prediction ?? "quiet"),
+    element("td", signed(record.score)),
+    element("td", record.actual ?? "–", record.actual ?? ""),
+    element("td", scored ? (record.prediction === record.actual ? "✓ correct" : "✗ wrong") : ""),
+    element("td", record.latency_ms == null ? "–" : `${record.latency_ms.toFixed(1)} ms`),
+  );
+  return row;
+}
+
+function showTrials() {
+  $("trials").replaceChildren(...records.slice(-MOST_ROWS).reverse().map(trialRow));
+  const latencies = records.slice(-50).map((record) => record.latency_ms).filter((ms) => ms != null).sort((a, b) => a - b);
+  setText("latency", latencies.length ? `${latencies[latencies.length >> 1].toFixed(1)} ms` : "–");
+  showVote();
+}
+
+function showVote() {
+  const last = records.at(-1);
+  if (vote && last?.go_time === vote.go_time) vote.record = last;
+  const building = vote && !vote.record && !(last?.go_time > vote.go_time);
+  const provisional = vote?.scores.at(-1)?.[1];
+  setText("vote-title", building ? "Provisional vote" : `Prediction${last ? `, trial ${last.trial}` : ""}`);
+  setText("prediction", building ? signed(provisional) : last ? (ARROWS[last.prediction] ?? "None") : "–");
+  $("prediction").className = `big ${building ? "quiet" : (last?.prediction ?? "quiet")}`;
+  const outcome = last?.actual ? `; actual: ${last.actual}` : "";
+  setText("prediction-detail", building || !last ? "" : `${REASONS[last.reason] ?? `score ${signed(last.score)}`}${outcome}`);
+  drawVote(vote, status?.drop_off ?? 0);
+}
+
+async function loadModel(isNew) {
+  model = await ask("/v1/model").catch(() => null);
+  const etcs = model?.etcs ?? [];
+  if (isNew) traced = heaviest(etcs);
+  $("model-link").hidden = !model;
+  const spatial = model ? `the spatial decoder reads ${model.bands.join(", ")}, and has no online weights` : "no model yet";
+  setText("weights-detail", etcs.length ? `${etcs.length} ETCs, by classifier; each began at 1` : spatial);
+  drawWeights(etcs);
+}
+
+async function toggle(name, exclude) {
+  const others = (await ask("/v1/settings")).signal.exclude.filter((other) => other.toLowerCase() !== name.toLowerCase());
+  await ask("/v1/settings", "PATCH", { exclude: exclude ? [...others, name] : others });
+}
+
+async function refreshSignal() {
+  const view = await ask(`/v1/console?${new URLSearchParams(traced.map((name) => ["channel", name]))}`);
+  if (view.countdown) {
+    if (view.countdown.go_time !== vote?.go_time) vote = { ...view.countdown, scores: [] };
+    if (view.countdown.score != null) vote.scores.push([view.end_time, view.countdown.score]);
+  }
+  showVote();
+  if (view.end_time == null) return;
+  const trials = [...records.slice(-20), ...(view.countdown ? [view.countdown] : [])];
+  showTraces(view, trials, model?.etcs ?? []);
+  showChannels(view, model?.electrodes ?? [], (name, exclude) => attempt(() => toggle(name, exclude)));
+}
+
+connect("/v1/events", {
+  async onOpen() {
+    records = await ask("/v1/predictions");
+    showTrials();
+    loadModel(true);
+  },
+  onMessage(message) {
+    if (["prediction", "outcome"].includes(message.type) && message.trial <= records.length + 1) {
+      records[message.trial - 1] = message;
+      showTrials();
+    }
+    if (["outcome", "model"].includes(message.type)) loadModel(message.type === "model");
+  },
+});
+
+poll(refreshSignal, 200);
+poll(
+  async () => {
+    status = await ask("/v1/status");
+    showStatus();
+  },
+  500,
+  (error) => {
+    showState("no connection", "offline");
+    showProblems([error.status ? error.message : OFFLINE]);
+  },
+);
+
+$("train").onclick = () => attempt(() => ask("/v1/train", "POST"));
+$("drop-off").onchange = () => {
+  const input = $("drop-off");
+  if (input.value === "" || input.validity.rangeOverflow || input.validity.rangeUnderflow) setText("reply", "The drop-off runs from 0 to 1.");
+  else attempt(() => ask("/v1/settings", "PATCH", { drop_off: input.valueAsNumber }));
+};

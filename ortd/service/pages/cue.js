@@ -1,0 +1,91 @@
+// The experimenter's cue: lift the hand that it shows, and you match the subject.
+
+import { $, REASONS, dollars, setText } from "./dom.js";
+import { Seat } from "./seat.js";
+
+const SHOWN_AFTER_GO = 1.0;
+let audio = null;
+let cue = null;
+
+const seat = new Seat("cue", ["opponent"], (message) => {
+  if (message.type !== "prediction") return;
+  cue = message;
+  sound(cue.prediction);
+  draw();
+});
+
+function beep(hertz, pan, delay, seconds) {
+  const tone = new OscillatorNode(audio, { frequency: hertz });
+  const gain = new GainNode(audio, { gain: 0 });
+  const start = audio.currentTime + delay;
+  gain.gain.setTargetAtTime(0.3, start, 0.003);
+  gain.gain.setTargetAtTime(0, start + seconds, 0.01);
+  tone.connect(gain).connect(new StereoPannerNode(audio, { pan })).connect(audio.destination);
+  tone.start(start);
+  tone.stop(start + seconds + 0.1);
+}
+
+/** One high tone in the hand's own ear; for an abstention, two low ones in both. */
+function sound(hand) {
+  if (audio?.state !== "running") return;
+  if (hand) beep(880, hand === "left" ? -1 : 1, 0, 0.2);
+  else for (const delay of [0, 0.14]) beep(220, 0, delay, 0.07);
+}
+
+// Browsers allow sound only after a click or a key.
+const enableSound = () => (audio ??= new AudioContext({ latencyHint: "interactive" })).resume();
+for (const gesture of ["pointerdown", "keydown"]) addEventListener(gesture, enableSound);
+for (const hand of ["left", "right"]) $(`test-${hand}`).onclick = () => enableSound().then(() => sound(hand));
+
+function between(game) {
+  if (!seat.online) return ["No connection", "Waiting for ortd."];
+  const result = game?.result;
+  if (result?.fouls.opponent) return [`Your error: ${result.fouls.opponent}`, "That costs you 10¢."];
+  if (result) {
+    const { winner, hands } = result;
+    if (!winner) return ["No winner", result.spoiled ?? "The subject made an error."];
+    const verdict = winner === "opponent" ? "Matched: you win" : "Not matched: you lose";
+    return [verdict, `Subject: ${hands.subject}. You: ${hands.opponent}.`];
+  }
+  if (game?.simulated) {
+    const seated = seat.held.size === 2;
+    return seated ? ["Keep holding", "At GO, lift the hand shown."] : ["Hold ← and → to play", "Until then, ortd plays."];
+  }
+  if (game?.phase === "countdown") return ["", game.practice ? "Practice has no cue." : ""];
+  const human = game?.options.opponent === "experimenter" && ["instructions", "hold"].includes(game.phase);
+  return [human ? "Hold both buttons" : "Waiting", "Keep this display out of the subject's sight, and use earphones."];
+}
+
+function draw() {
+  const { game } = seat;
+  const now = seat.time();
+  if (cue && (!seat.online || now > cue.go_time + SHOWN_AFTER_GO || game?.result?.spoiled)) cue = null;
+  const showing = cue && !game?.result ? cue : null;
+  const hand = showing?.prediction;
+  const abstention = ["No prediction", `${REASONS[showing?.reason]}: choose for yourself`];
+  const [headline, detail] = hand ? [hand.toUpperCase(), ""] : showing ? abstention : between(game);
+  setText("headline", headline);
+  setText("detail", detail);
+  $("arrow").toggleAttribute("hidden", !hand);
+  $("arrow").setAttribute("class", hand ?? "");
+  document.body.className = showing && !hand ? "abstains" : "";
+
+  const seconds = game?.phase === "countdown" ? Math.ceil(game.go_time - Math.max(now, game.start_time + 0.01)) : null;
+  setText("count", seconds === null || !seat.online ? "" : seconds > 0 ? String(seconds) : "GO");
+  setText("sound", audio?.state === "running" ? "Sound is on" : "Click to turn sound on");
+  for (const side of ["left", "right"]) {
+    const held = seat.held.has(`opponent_${side}`);
+    $(`${side}-button`).hidden = !(game?.simulated || game?.options.opponent === "experimenter");
+    $(`${side}-button`).classList.toggle("held", held);
+    setText(`${side}-button`, `${held ? "✓ " : ""}${side} hand`);
+  }
+  for (const player of game ? ["subject", "opponent"] : []) {
+    setText(`${player}-name`, game.options[`${player}_name`]);
+    setText(`${player}-money`, dollars(game.cents[player]));
+  }
+}
+
+(function frame() {
+  draw();
+  requestAnimationFrame(frame);
+})();
