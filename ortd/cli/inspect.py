@@ -22,7 +22,7 @@ def _facts(subject: "Subject") -> dict[str, Any]:
 
     sources, settings = subject.sources, subject.settings
     stream = sources[0].stream
-    surveys = [survey(source, settings.signal.max_gap) for source in sources]
+    surveys = [survey(source) for source in sources]
     notes = [
         text
         for source, found in zip(sources, surveys, strict=True)

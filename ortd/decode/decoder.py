@@ -52,7 +52,7 @@ class Decoder:
     def decide(self, trial: Bands, good: Mask, seen: int | None = None) -> Decision | None:
         """Score a trial from its `good` channels; None if too few are left.
 
-        With `seen`, only that many samples of the window are real, and later ETCs do not vote yet.
+        With `seen`, only that many samples are real, and each ETC counts by the share it has seen.
         """
         votes, vote = np.zeros(0, int), 0.0
         if self.ensemble is not None:
@@ -62,10 +62,12 @@ class Decoder:
             )
             if not enough and self.spatial is None:
                 return None
-            if seen is not None:
-                voting &= self.ensemble.windows[:, 2] <= seen
             votes = self.ensemble.vote(trial["slow"]) * (voting & enough)
             vote = weighted_vote(weights, votes)
+            if seen is not None:
+                _, start, stop = self.ensemble.windows.T
+                shares = np.clip((seen - start) / (stop - start), 0, 1)
+                vote = float((weights * votes) @ shares / (np.abs(weights * votes).sum() or 1))
         if self.spatial is None:
             return Decision(vote, votes)
         if good.mean() < MIN_CHANNEL_SHARE:

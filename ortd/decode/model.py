@@ -92,14 +92,22 @@ class Model:
         decoder = replace(self.decoder, initial_weights=self.decoder.weights, learning_rate=learning_rate)
         return replace(self, decoder=decoder)
 
-    def decide(self, window: Window, excluded: Mask, seen: int | None = None) -> tuple[Decision | None, Mask]:
+    def decide(
+        self, window: Window, excluded: Mask, was_bad: Mask, seen: int | None = None
+    ) -> tuple[Decision | None, Mask]:
         """Score a window that holds this model's channels, and say which of them were bad."""
         bad = (quality.judge(window.levels, self.usual) > 0) & ~excluded
-        good = ~(bad | excluded)
+        if was_bad.any():
+            doubtful = bad | (was_bad & quality.unsettled(window.levels, self.usual) & ~excluded)
+            if decision := self._decide(window, ~(doubtful | excluded), seen):
+                return decision, doubtful
+        return self._decide(window, ~(bad | excluded), seen), bad
+
+    def _decide(self, window: Window, good: Mask, seen: int | None) -> Decision | None:
         if not good.any():
-            return None, bad
+            return None
         bands = {name: self.montage.derive(data, good) for name, data in window.bands.items()}
-        return self.decoder.decide(bands, self.montage.usable(good), seen), bad
+        return self.decoder.decide(bands, self.montage.usable(good), seen)
 
     def time_of(self, samples: Array) -> Array:
         """Seconds from go of these samples of the slow window."""

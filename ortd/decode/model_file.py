@@ -95,7 +95,8 @@ def rehearse(model: Model) -> None:
     """Score a blank window. That proves that the parts fit, and spares the first real trial any set-up."""
     blank = np.zeros((len(model.ch_names), n_times(model.window_length)), np.float32)
     names = {"slow", *(model.decoder.spatial.readers if model.decoder.spatial else ())}
-    model.decide(Window(dict.fromkeys(names, blank), model.usual), np.zeros(len(blank), bool))
+    none = np.zeros(len(blank), bool)
+    model.decide(Window(dict.fromkeys(names, blank), model.usual), none, none)
 
 
 def from_bytes(content: bytes | Path, name: str = "The model") -> Model:

@@ -60,6 +60,7 @@ class Predictor:
         self.next_training = calibration_trials
         self.model_rows: Array | slice = slice(None)
         self._excluded: Mask = np.zeros(0, bool)
+        self._was_bad = self._excluded
         self.drop_off = settings.decoder.drop_off
         if model is not None:
             self.use(model)
@@ -98,7 +99,7 @@ class Predictor:
             {name: band[self.model_rows] for name, band in window.bands.items()},
             window.levels[:, self.model_rows],
         )
-        return self.model.decide(own, self._excluded, seen)
+        return self.model.decide(own, self._excluded, self._was_bad, seen)
 
     def answer(self, trial: Trial) -> Answer:
         fields: dict[str, Any] = {}
@@ -106,6 +107,7 @@ class Predictor:
         decision = None
         if trial.window is not None and self.model is not None:
             decision, bad = self.decide(trial.window)
+            self._was_bad = bad
             fields["bad_channels"] = tuple(self.model.ch_names[index] for index in bad.nonzero()[0])
             if decision is None or not math.isfinite(decision.score):
                 decision, reason = None, "bad_signal"
@@ -174,6 +176,8 @@ class Predictor:
 
     def use(self, model: Model) -> None:
         """Let a model take over, from the next trial."""
+        lately_bad = self.answers[-1].record.bad_channels if self.answers else ()
+        self._was_bad = np.isin(model.ch_names, lately_bad)
         self.model = model.copy(self.settings.decoder.learning_rate)
         self.calibrating, self.note = False, ""
         if not self.settings.training.retrain_every:

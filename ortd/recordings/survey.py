@@ -36,7 +36,7 @@ def _gaps(stamps: Array, period: float, max_gap: float) -> tuple[Array, Array, f
     return holes, np.diff(timing.times)[holes] - timing.period, timing.period
 
 
-def survey(source: Recording | Epochs, max_gap: float) -> Survey:
+def survey(source: Recording | Epochs, max_gap: float = 0.005) -> Survey:
     sfreq = source.stream.sfreq
     spreads, periods = [], []
     gaps: dict[float, float] = {}
@@ -73,7 +73,7 @@ def findings(source: Recording | Epochs, found: Survey) -> list[str]:
     if found.gaps:
         origin = source.origin if isinstance(source, Recording) else 0.0
         places = listing((f"{length:.3g} s at {time - origin:.2f} s" for time, length in found.gaps), 6)
-        notes.append(f"Gaps in the signal: {places}. A trial whose window holds one is dropped.")
+        notes.append(f"Gaps in the signal: {places}. One longer than signal.max_gap drops its trial.")
     if found.measured_sfreq and abs(found.measured_sfreq / stream.sfreq - 1) > 0.02:
         notes.append(f"The stamps show {found.measured_sfreq:.5g} Hz, not the declared {stream.sfreq:g} Hz.")
     if (lacking := neural & found.has_missing).any():

@@ -39,7 +39,7 @@ class ConsoleView(BaseModel):
 
 
 def _provisional(predictor: Predictor, window: Window, missing_seconds: float) -> float | None:
-    """The score if the signal were to stay where it is. ETCs whose windows are still open do not vote."""
+    """The score if the signal were to stay where it is."""
     length = predictor.settings.task.window
     n_seen = n_times(length) - math.ceil(missing_seconds * SLOW_SFREQ)
     if predictor.model is None or n_seen < 1:

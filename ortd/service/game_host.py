@@ -50,7 +50,7 @@ class GameHost:
 
     def exhibit(self) -> None:
         options = GameOptions(
-            opponent="ortd", subject_name="Simulated subject", opponent_name="ortd, or you", practice=0
+            opponent="ortd", subject_name="Simulated subject", opponent_name="ortd or you", practice=0
         )
         self.match = Exhibition(options, self._session.settings.task.go_after, self._record_for)
 

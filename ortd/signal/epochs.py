@@ -42,4 +42,4 @@ def epoch_window(data: Array, sfreq: float, length: float, rhythms: bool) -> Win
     bands = epoch_bands(data, sfreq, length, rhythms)
     steps = np.diff(data[:, -n_times(length, sfreq) :], axis=1)
     steps = steps[:, :: 1 + steps.shape[1] // 1000]
-    return Window(bands, quality.measure(bands["slow"].T, steps.T, missing))
+    return Window(bands, quality.measure([bands["slow"].T - bands["slow"].mean(axis=1)], steps.T, missing))

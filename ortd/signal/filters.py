@@ -9,15 +9,21 @@ from ortd.errors import OrtdError
 RHYTHMS_HZ = {"mu": (8.0, 13.0), "beta": (13.0, 33.0)}
 #: The other lower edge that the spatial decoder may choose. It bends slow ramps less than 0.1 Hz does.
 SLOWER_EDGE_HZ = 0.03
+_DRIFT_HZ = 0.001
 #: Larger values are damage rather than voltage, and would ring for minutes.
 _LARGEST_VALUE = 1e12
 
 
 def slow_filter(band: tuple[float, float], sfreq: float) -> Array:
-    """The band-pass of Maoz et al. (2012): second-order elliptic, 40 dB, here with 0.5 dB of ripple."""
+    """The band-pass of Maoz et al. (2012): second-order elliptic, 40 dB, here with 0.5 dB of ripple.
+
+    It passes DC at -40 dB, so an electrode's drift over an hour would bias every vote. A last section far
+    below the band removes that.
+    """
     if band[1] >= sfreq / 2:
         raise OrtdError(f"A rate of {sfreq:g} Hz is too low for signal.band, which reaches {band[1]:g} Hz.")
-    return np.asarray(ellip(2, 0.5, 40, band, btype="bandpass", fs=sfreq, output="sos"))
+    band_pass = ellip(2, 0.5, 40, band, btype="bandpass", fs=sfreq, output="sos")
+    return np.vstack([band_pass, butter(1, _DRIFT_HZ, btype="highpass", fs=sfreq, output="sos")])
 
 
 def rhythm_filters(sfreq: float) -> dict[str, Array]:

@@ -114,4 +114,5 @@ class FrontEnd:
             name: ring.take(fast if name in RHYTHMS_HZ else slow).T for name, ring in self._bands.items()
         }
         missing = self._missing.span(first, first + len(times)).max(axis=0)
-        return Window(bands, quality.measure(bands["slow"].T, self._steps.take(slow), missing))
+        slow_bands = (band.T for name, band in bands.items() if name not in RHYTHMS_HZ)
+        return Window(bands, quality.measure(slow_bands, self._steps.take(slow), missing))

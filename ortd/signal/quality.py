@@ -1,5 +1,7 @@
 """Judging each electrode against its own calibration."""
 
+from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ AMPLITUDE, ROUGHNESS, STUCK, MISSING = range(4)
 VERDICTS = ("good", "missing", "flat", "saturated", "noisy")
 
 _NOISY_RATIO = 8.0
+_SETTLED_RATIO = 2.0
 _FLAT_RATIO = 0.05
 _STUCK_SHARE = 0.15
 #: An electrode this many times rougher than the median one was noisy all through calibration.
@@ -18,13 +21,17 @@ _ARTEFACT_SHARE = 0.25
 _SPARE_TRIALS_SHARE = 0.15
 
 
-def measure(slow: Array, steps: Array, missing: Array) -> Array:
-    """Levels (4, channels), from slow signal and raw steps (times, channels) and a mask (channels,)."""
-    centred = slow - slow[0]
-    variance = np.einsum("tc,tc->c", centred, centred) / len(slow) - (centred.sum(axis=0) / len(slow)) ** 2
-    roughness = np.sqrt(np.einsum("tc,tc->c", steps, steps) / len(steps))
+def _rms(data: Array) -> Array:
+    return np.asarray(np.sqrt(np.einsum("tc,tc->c", data, data) / len(data)))
+
+
+def measure(slow: Iterable[Array], steps: Array, missing: Array) -> Array:
+    """Levels (4, channels), from slow bands and raw steps (times, channels) and a mask (channels,).
+
+    The amplitude is about zero, not about the mean: a filter that still rings from a jolt is far from zero.
+    """
     stuck = (steps == 0).sum(axis=0, dtype=np.uint16) / len(steps)
-    return np.array([np.sqrt(np.maximum(variance, 0)), roughness, stuck, missing], dtype=np.float64)
+    return np.array([reduce(np.maximum, map(_rms, slow)), _rms(steps), stuck, missing], dtype=np.float64)
 
 
 def judge(levels: Array, usual: Array) -> Array:
@@ -36,6 +43,11 @@ def judge(levels: Array, usual: Array) -> Array:
     verdicts[(roughness <= _FLAT_RATIO * usual[ROUGHNESS]) | (stuck > 0.9)] = VERDICTS.index("flat")
     verdicts[missing > 0] = VERDICTS.index("missing")
     return verdicts
+
+
+def unsettled(levels: Array, usual: Array) -> Mask:
+    """The stricter test (channels,) for coming back: after a jolt, the filter rings for several trials."""
+    return np.asarray(levels[AMPLITUDE] > _SETTLED_RATIO * usual[AMPLITUDE])
 
 
 def usual_levels(levels: Array) -> Array:

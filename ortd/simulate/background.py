@@ -10,7 +10,8 @@ from ortd.datatypes import Array, Chunk
 
 #: Brain activity is made at this rate and interpolated, so that one seed is one game at any sampling rate.
 BRAIN_SFREQ = 200
-_BLOCK = 50
+#: A chunk lasts a quarter of a second, or several where that would hold fewer values than this.
+_CHUNK_VALUES = 30_000
 _BRAIN_MICROVOLTS = 30.0
 _SENSOR_MICROVOLTS = 2.0
 _LINE_HZ = 60.0
@@ -28,11 +29,11 @@ def _pink_filter() -> Array:
     return np.asarray(sos)
 
 
-def _brain_noise(n_channels: int, rng: np.random.Generator) -> Iterator[Array]:
+def _brain_noise(n_channels: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
     """Endless blocks (samples, channels) of 1/f noise, shared by neighbours and a common reference."""
     sos, state, rho = _pink_filter(), np.zeros((3, 2, n_channels)), _NEIGHBOUR_CORRELATION
     while True:
-        white = rng.standard_normal((_BLOCK, n_channels + 1))
+        white = rng.standard_normal((size, n_channels + 1))
         local = lfilter([math.sqrt(1 - rho**2)], [1, -rho], white[:, 1:], axis=1)
         pink, state = sosfilt(sos, 0.9 * local + 0.45 * white[:, :1], axis=0, zi=state)
         yield _BRAIN_MICROVOLTS * pink
@@ -45,16 +46,17 @@ def record(
     brain_rng, sensor_rng = np.random.default_rng([seed, 1]).spawn(2)
     offsets = brain_rng.uniform(-2000, 2000, n_channels).astype(np.float32)
     line = brain_rng.uniform(2, 15, n_channels).astype(np.float32)
+    size = BRAIN_SFREQ // 4 * int(np.clip(4 * _CHUNK_VALUES / (n_channels * sfreq), 1, 16))
     total, done = round(duration * sfreq), 0
     previous = np.zeros((1, n_channels), np.float32)
-    for block, noise in enumerate(_brain_noise(n_channels, brain_rng)):
-        times = (block * _BLOCK + 1 + np.arange(_BLOCK)) / BRAIN_SFREQ
+    for block, noise in enumerate(_brain_noise(n_channels, size, brain_rng)):
+        times = (block * size + 1 + np.arange(size)) / BRAIN_SFREQ
         brain = np.vstack([previous, (noise + activity(times)).astype(np.float32)])
         previous = brain[-1:]
         stop = min(total, math.ceil(times[-1] * sfreq))
         stamps = np.arange(done, stop) / sfreq
-        position = stamps * BRAIN_SFREQ - block * _BLOCK
-        before = np.clip(position.astype(int), 0, _BLOCK - 1)
+        position = stamps * BRAIN_SFREQ - block * size
+        before = np.clip(position.astype(int), 0, size - 1)
         data = sensor_rng.standard_normal((len(stamps), n_channels), dtype=np.float32) * _SENSOR_MICROVOLTS
         data += (
             brain[before] + np.diff(brain, axis=0)[before] * (position - before).astype(np.float32)[:, None]

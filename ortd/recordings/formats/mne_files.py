@@ -77,6 +77,17 @@ def _open_raw(path: Path, layout: edf.Layout | None) -> Any:
     return mne.io.read_raw(path)
 
 
+def _readable_samples(raw: Any) -> int:
+    """A FIF file that was cut short ends in a buffer that cannot be read."""
+    total = int(raw.n_times)
+    try:
+        with quietly():
+            raw.get_data(start=max(0, total - 1))
+    except ValueError:
+        return max(0, total - round(raw.buffer_size_sec * raw.info["sfreq"]))
+    return total
+
+
 def read_continuous(path: Path, settings: Settings) -> Recording:
     layout = edf.read_layout(path) if path.suffix.casefold() in (".edf", ".bdf") else None
     with quietly() as caught:
@@ -84,7 +95,7 @@ def read_continuous(path: Path, settings: Settings) -> Recording:
     notes = [
         " ".join(str(warning.message).split()) for warning in caught if _DAMAGE.search(str(warning.message))
     ]
-    sfreq, total = float(raw.info["sfreq"]), int(raw.n_times)
+    sfreq, total = float(raw.info["sfreq"]), _readable_samples(raw)
     if not total:
         raise OrtdError(f"{path} holds no samples.")
     onsets = _snap(raw.annotations.onset - raw.first_time, sfreq, raw.first_time)

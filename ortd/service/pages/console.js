@@ -49,7 +49,7 @@ function showStatus() {
   setText("accuracy", percent(summary.accuracy));
   const p = summary.p_value < 0.001 ? "p < 0.001" : `p = ${summary.p_value.toPrecision(2)}`;
   const interval = summary.interval?.map(percent).join(" to ");
-  setText("accuracy-detail", interval ? `${interval} · ${p} · ${percent(summary.drop_rate)} dropped` : "");
+  setText("accuracy-detail", interval ? `95% interval ${interval}\n${p} · ${percent(summary.drop_rate)} dropped` : "");
   drawAccuracy(records, summary);
 
   $("progress").hidden = !calibration;

@@ -1,0 +1,96 @@
+import mne
+import numpy as np
+import pytest
+
+from ortd.recordings.formats.mne_files import quietly
+from ortd.simulate.faults import FAULTS, LIVE_ONLY
+
+SMALL = ["--trials", 40, "--channels", 8, "--sfreq", 200]
+
+
+@pytest.fixture
+def recording(ortd, tmp_path):
+    ortd.json("simulate", tmp_path / "game.fif", *SMALL)
+    return tmp_path / "game.fif"
+
+
+def test_simulate_is_seeded_and_mne_reads_it(ortd, tmp_path, recording):
+    ortd.json("simulate", tmp_path / "same.fif", *SMALL)
+    ortd.json("simulate", tmp_path / "other.fif", *SMALL, "--seed", 1)
+    with quietly():
+        first, same, other = (mne.io.read_raw(tmp_path / f"{name}.fif") for name in ("game", "same", "other"))
+    np.testing.assert_array_equal(first.get_data(), same.get_data())
+    assert not np.allclose(first.get_data(stop=999), other.get_data(stop=999))
+    assert list(first.annotations.description).count("countdown") == 40
+    assert 10e-6 < np.median(first.get_data().std(axis=1)) < 100e-6
+
+
+def test_from_inspect_to_a_result_in_two_steps(ortd, tmp_path):
+    ortd.json("simulate", tmp_path / "codes.fif", *SMALL, "--fault", "triggers")
+    assert "'1' (40)" in ortd.refuses("replay", tmp_path / "codes.fif")
+    shown = ortd("inspect", tmp_path / "codes.fif").out
+    (tmp_path / "task.toml").write_text(shown[shown.index("# A guess") :])
+    assert (
+        ortd.json("replay", tmp_path / "codes.fif", "--config", tmp_path / "task.toml")["summary"]["n_tested"]
+        > 10
+    )
+
+
+def test_a_model_carries_its_settings(ortd, tmp_path, recording):
+    model = tmp_path / "new folder" / "m.ortd"
+    assert "Electrodes" in ortd("train", recording, "-o", model, "--set", "task.lead=0.2").out
+    first = ortd.json("replay", recording, "--model", model)["trials"][0]
+    assert (first["go_time"], first["cutoff_time"], first["latency_ms"]) == (7, 6.8, None)
+    assert "cannot honour" in ortd.refuses("replay", recording, "--model", model, "--set", "task.lead=0.5")
+
+
+@pytest.mark.parametrize("command", ["replay", "evaluate"])
+def test_results_are_readable(ortd, recording, command):
+    result = ortd(command, recording, "--config", "paper", "--set", "decoder.min_area=1")
+    assert result.code == 0
+    assert "p, given the previous outcome" in result.out
+    assert "simulated" in result.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("replay nowhere.fif", "no file or folder"),
+        ("replay game.fif --model game.fif", "not an ortd model"),
+        ("replay game.fif --config nope", "eeg, paper, physionet"),
+        ("replay game.fif --set task.left=a --set task.right=b", "'countdown' (40)"),
+        ("replay game.fif --set signal.channels=Cz", "signal.channels names Cz"),
+        ("replay game.fif --set signal.exclude=Cz", "signal.exclude names Cz"),
+        ("replay game.fif --tsv game.fif", "one of the inputs"),
+        ("train game.fif -o .", "is a folder"),
+        ("train game.fif -o notes.fif", "left alone"),
+        ("train game.fif -o game.fif/m", "game.fif"),
+        ("simulate notes.fif", "--overwrite"),
+        ("simulate a.fif --lsl", "either"),
+        ("simulate a.fif --trials 0", "trials is 0"),
+        ("simulate a.fif --fault gaps", "Did you mean gap"),
+        ("simulate a.fif --fault freeze", "--lsl"),
+        ("export game.fif notes.fif", "--overwrite"),
+        ("serve --host 0.0.0.0", "needs a token"),
+        ("serve --port 0 --set task.go_after=0", "cut-off comes before"),
+        ("serve --port 0 --record .", "not an ortd run"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_loses_nothing(ortd, recording, monkeypatch, arguments, message):
+    monkeypatch.chdir(recording.parent)
+    monkeypatch.delenv("ORTD_TOKEN", raising=False)
+    (recording.parent / "notes.fif").write_text("precious")
+    before = {path: path.read_bytes() for path in recording.parent.iterdir()}
+    assert message in ortd.refuses(*arguments.split())
+    assert {path: path.read_bytes() for path in recording.parent.iterdir()} == before
+
+
+def test_every_fault_is_in_the_help_and_a_file_with_all_of_them_replays(ortd, tmp_path):
+    shown = "".join(ortd("simulate", "--help").out.split())
+    assert all(fault in shown for fault in FAULTS)
+    faults = [
+        part for fault in FAULTS.keys() - LIVE_ONLY - {"triggers", "one-hand"} for part in ("--fault", fault)
+    ]
+    ortd.json("simulate", tmp_path / "a.xdf", *SMALL, *faults)
+    assert len(ortd.json("inspect", tmp_path / "a.xdf")["gaps"]) == 8
+    assert ortd.json("replay", tmp_path / "a.xdf")["summary"]["abstentions"]["gap"] >= 8

@@ -1,0 +1,75 @@
+"""Small simulated games, in memory."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ortd.config import apply
+from ortd.datatypes import Chunk
+from ortd.engine.training import train
+from ortd.evaluate.replay import collect, replay
+from ortd.recordings.simulated import as_recording
+from ortd.settings import Settings
+from ortd.simulate.subject import SimulatedSubject, Simulation
+
+KINDS = ["etc", "spatial", "auto"]
+#: Trials short enough to play in real time, at about one a second.
+SHORT = {"task.go_after": 0.8, "task.lead": 0.3, "task.window": 0.5, "task.grace": 0.25}
+SHORT_GAME = {"go_after": 0.8, "pause": 0.3, "effect": 4.0, "error_rate": 0.0}
+
+
+def settings(**overrides):
+    """`settings(task_lead=0.2)` sets task.lead."""
+    return apply(Settings(), {key.replace("_", ".", 1): value for key, value in overrides.items()})
+
+
+@cache
+def _simulate(faults, **values):
+    recording = as_recording(SimulatedSubject(Simulation(**values)), faults)
+    return recording, whole(recording)
+
+
+def whole(recording):
+    chunks = list(recording.chunks())
+    return Chunk(np.concatenate([c.data for c in chunks]), np.concatenate([c.stamps for c in chunks]))
+
+
+def with_signal(recording, data, stamps=None):
+    stamps = whole(recording).stamps if stamps is None else stamps
+    return replace(recording, chunks=lambda: iter([Chunk(data, stamps)]))
+
+
+def game(*faults, **values):
+    recording, (data, stamps, _) = _simulate(faults, **{"trials": 50, "channels": 8, "sfreq": 200, **values})
+    return with_signal(recording, data, stamps)
+
+
+def short_game(*faults, **values):
+    return game(*faults, **{**SHORT_GAME, **values})
+
+
+@cache
+def model(kind="etc", **values):
+    past = game(seed=99, **values)
+    return train(collect([past], settings(decoder_kind=kind)).begin_training())
+
+
+@cache
+def short_model(kind="etc"):
+    chosen = apply(settings(decoder_kind=kind), SHORT)
+    return train(collect([short_game(seed=99, trials=80)], chosen).begin_training())
+
+
+def answers(recording, trained=None, **overrides):
+    base = trained.settings if trained else Settings()
+    chosen = apply(base, {key.replace("_", ".", 1): value for key, value in overrides.items()})
+    return replay([recording], chosen, trained).records
+
+
+def scores(records):
+    return [record.score for record in records]
+
+
+def predictions(records):
+    return [record.prediction for record in records]

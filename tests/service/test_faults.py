@@ -1,0 +1,122 @@
+import time
+
+import numpy as np
+import psutil
+import pylsl
+
+from tests.amplifier import Amplifier, amplifier_for
+from tests.games import SHORT, answers, short_game, short_model, whole
+from tools.service_process import ServiceProcess, as_flags, until
+
+NAMES, DATA = short_game().stream.ch_names, whole(short_game()).data
+
+
+def one_trial(service):
+    n = service.status()["summary"]["n_trials"]
+    service.http.post("/v1/markers", json={"label": "countdown"}).raise_for_status()
+    (record,) = service.get(f"/v1/predictions?after={n}&wait=5")
+    return record
+
+
+def state_becomes(service, state):
+    until(lambda: service.status()["state"] == state)
+
+
+def test_a_short_freeze_costs_one_trial_and_no_sample(model_path):
+    recording = short_game(trials=4)
+    expected = answers(recording, short_model())
+    cutoff = expected[1].cutoff_time
+    with (
+        ServiceProcess("--model", model_path, "--set", "decoder.learning_rate=0") as service,
+        amplifier_for(recording) as amp,
+    ):
+        amp.wait()
+        amp.play(
+            *whole(recording)[:2], recording.markers, frozen=lambda now: cutoff - 0.2 < now < cutoff + 0.6
+        )
+        records = service.get("/v1/predictions")
+        assert "ortd_connections_total 1.0" in service.http.get("/metrics").text
+    scores = [record.score for record in answers(recording, short_model(), decoder_learning_rate=0)]
+    assert [record["score"] for record in records] == [scores[0], None, *scores[2:]]
+    assert (records[1]["reason"], records[1]["actual"]) == ("late_data", expected[1].actual)
+
+
+def test_the_amplifier_starts_late_dies_and_comes_back_changed(model_path):
+    with ServiceProcess("--model", model_path) as service:
+        assert one_trial(service)["reason"] == "late_data"
+        with Amplifier(NAMES, 200) as amp:
+            amp.hum(DATA)
+            state_becomes(service, "predicting")
+            assert one_trial(service)["score"] is not None
+        state_becomes(service, "reconnecting")
+        assert "is gone" in service.problems()["signal"]
+        assert one_trial(service)["reason"] == "late_data"
+        with Amplifier(NAMES[::-1][:7], 400, "int16") as amp:
+            amp.hum(np.repeat(DATA, 2, axis=0)[:, ::-1][:, :7].astype(np.int16))
+            until(lambda: "lacks LA1" in service.problems().get("signal", ""))
+            service.http.patch("/v1/settings", json={"exclude": ["LA1"]}).raise_for_status()
+            state_becomes(service, "predicting")
+            assert one_trial(service)["score"] is not None
+            assert service.status()["streams"]["signal"]["sfreq"] == 400
+
+
+def test_long_silence_reconnects_the_signal_but_not_the_markers(model_path):
+    with ServiceProcess("--model", model_path) as service, Amplifier(NAMES, 200) as amp:
+        amp.wait()
+        amp.hum(DATA, frozen=lambda now: 0.5 < now < 8)
+        until(lambda: "ortd_connections_total 2.0" in service.http.get("/metrics").text)
+        assert service.status()["streams"]["markers"] == ["amp-task"]
+        until(lambda: service.status()["data_age"] < 0.2)
+        assert one_trial(service)["score"] is not None
+
+
+def test_two_streams_a_wrong_clock_and_odd_markers(model_path):
+    codes = {"task.start": "[countdown,1]", "task.left": "länk"}
+    with Amplifier(NAMES, 200, name="one") as one, Amplifier(NAMES, 200, name="two") as two:
+        one.hum(DATA, shift=time.time() - pylsl.local_clock())
+        with ServiceProcess("--model", model_path, *as_flags(codes)) as service:
+            problem = until(lambda: service.problems().get("signal"))
+            assert "'one'" in problem
+            assert "'two'" in problem
+            two.switch_off()
+            assert "Unix time" in until(lambda: service.problems().get("clock"))
+            assert one_trial(service)["reason"] == "gap"
+        with ServiceProcess("--model", model_path, *as_flags(codes | {"signal.clock": "arrival"})) as service:
+            numbers = pylsl.StreamOutlet(pylsl.StreamInfo("codes", "Markers", 1, 0, "float32", "codes"))
+            assert numbers.wait_for_consumers(20)
+            state_becomes(service, "predicting")
+            time.sleep(0.5)
+            numbers.push_sample([1.0], time.time())
+            assert service.get("/v1/predictions?wait=5")[0]["score"] is not None
+            assert "wrong clock" in service.problems()["marker_clock"]
+            one.markers.push_chunk([[b"\xff\xfe"], ["länk".encode("cp1252")]])
+            assert until(lambda: service.get("/v1/predictions/latest")["actual"]) == "left"
+            del numbers
+
+
+def test_one_hand_is_noticed_and_a_dead_trainer_is_replaced():
+    quick = SHORT | {
+        "task.go_after": 0.35,
+        "task.window": 0.3,
+        "training.trials": 10,
+        "decoder.min_accuracy": 0,
+    }
+    with ServiceProcess(*as_flags(quick)) as service, Amplifier(NAMES, 200) as amp:
+        amp.hum(DATA)
+        state_becomes(service, "calibrating")
+        time.sleep(0.5)
+
+        def play(*hands):
+            for hand in hands:
+                one_trial(service)
+                service.http.post("/v1/markers", json={"label": hand})
+                time.sleep(0.1)
+
+        play(*["left"] * 11)
+        assert "left hand" in until(lambda: service.problems().get("balance"))
+        assert "0 right. Calibration goes on" in until(lambda: service.problems().get("training"))
+        assert service.status()["summary"]["balance"] == {"left": 11, "right": 0}
+        (worker,) = psutil.Process(service.process.pid).children()
+        worker.kill()
+        play(*["right"] * 5)
+        state_becomes(service, "predicting")

@@ -1,0 +1,77 @@
+"""A real `ortd serve`, in a process of its own. For the benchmarks and the tests."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import httpx
+
+from ortd.lsl.confinement import confine
+
+ORTD = [sys.executable, "-m", "ortd"]
+
+
+def as_flags(overrides: Mapping[str, object]) -> list[str]:
+    return [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
+
+
+def until(condition: Callable[[], Any], seconds: float = 30) -> Any:
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"Not true within {seconds} s: {condition.__code__}")
+        time.sleep(0.05)
+    return value
+
+
+class ServiceProcess:
+    def __init__(self, *arguments: object, token: str = "") -> None:
+        confine()
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name) / "output"
+        with self._log.open("wb") as log:
+            command = [*ORTD, "serve", "--port", "0", *map(str, arguments)]
+            environment = os.environ | {"ORTD_TOKEN": token}
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+        until(lambda: "Console: " in self.output or self.process.poll() is not None, 60)
+        address = re.search(r"Console: (http://[^/]+)", self.output)
+        if address is None:
+            raise RuntimeError(self.output)
+        self.url = address[1]
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=30, trust_env=False)
+
+    @property
+    def output(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def get(self, path: str) -> Any:
+        return self.http.get(path).raise_for_status().json()
+
+    def status(self) -> Any:
+        return self.get("/v1/status")
+
+    def problems(self) -> dict[str, str]:
+        return {problem["code"]: problem["message"] for problem in self.status()["problems"]}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.http.close()
+        self.process.terminate()
+        try:
+            self.process.wait(20)
+        finally:
+            self.process.kill()
+            output = self.output
+            self._folder.cleanup()
+        if "Traceback" in output:
+            raise RuntimeError(output)
