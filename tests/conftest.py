@@ -5,11 +5,29 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from ortd.cli import main
 from ortd.lsl.confinement import confine
 
 confine()  # Before any test can use LSL. Child processes inherit it.
+_LIVE_GROUPS = {"test_predictions": "a", "test_faults": "a", "test_streams": "b"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Live tests mostly wait, so two workers share them, beside a third that does all the computing."""
+    for item in items:
+        is_live = item.path.parent.name in ("service", "lsl")
+        item.add_marker(
+            pytest.mark.xdist_group(_LIVE_GROUPS.get(item.path.stem, "b") if is_live else "offline")
+        )
+
+
+def pytest_runtest_setup(item):
+    threadpool_limits(1)
+    if hasattr(os, "nice") and item.nodeid.endswith("@offline"):
+        os.nice(19)  # Computing must not make the live tests miss their deadlines.
 
 
 @pytest.fixture(scope="session")

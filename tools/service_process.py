@@ -43,7 +43,8 @@ class ServiceProcess:
         until(lambda: "Console: " in self.output or self.process.poll() is not None, 60)
         address = re.search(r"Console: (http://[^/]+)", self.output)
         if address is None:
-            raise RuntimeError(self.output)
+            with self._folder:
+                raise RuntimeError(self.output)
         self.url = address[1]
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.http = httpx.Client(base_url=self.url, headers=headers, timeout=30, trust_env=False)

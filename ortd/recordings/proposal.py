@@ -3,9 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,64 +17,70 @@ _MIN_TRIALS = 4
 _MIN_DELAY = 0.8
 
 
+class _Guess(NamedTuple):
+    merit: tuple[float, ...]
+    task: dict[str, Any]
+
+
 def _hint(label: str) -> int:
     """-1 if the label speaks of left, +1 if of right."""
-    words = set(re.findall(r"[a-z]+", label.casefold()))
-    return bool(words & {"right", "rh", "rechts"} or "right" in label.casefold()) - bool(
-        words & {"left", "lh", "links"} or "left" in label.casefold()
-    )
+    return ("right" in label.casefold()) - ("left" in label.casefold())
 
 
-def _after(starts: Array, times: Array) -> tuple[Array, Array]:
-    """For each trial: how many of these times fall in it, and how long after its start the last one does."""
-    trial = starts.searchsorted(times, "right") - 1
-    delays = np.full(len(starts), np.nan)
-    delays[trial[trial >= 0]] = (times - starts[trial])[trial >= 0]
-    return np.bincount(trial[trial >= 0], minlength=len(starts)), delays
+def _pairs(labels: Iterable[str]) -> Iterator[tuple[str, str]]:
+    return combinations(sorted(labels, key=lambda label: (_hint(label), label)), 2)
 
 
-def propose_task(markers: Sequence[Marker]) -> dict[str, Any] | None:
-    """Find a start marker that is followed by exactly one of two others, as often as possible."""
-    counts = Counter(marker.label for marker in markers).most_common(_MOST_LABELS)
-    times = {label: np.sort([m.time for m in markers if m.label == label]) for label, n in counts if n > 1}
-    best: tuple[tuple[float, ...], dict[str, Any]] | None = None
+def _likeness(left: str, right: str) -> tuple[int, bool]:
+    """How much two labels look like the two hands: they say so, or differ in a number alone."""
+    return _hint(right) - _hint(left), re.sub(r"\d+", "0", left) == re.sub(r"\d+", "0", right)
+
+
+def _delays(starts: Array, times: Array) -> Array:
+    """For each trial, how long after its start the first of these times comes; NaN if none does."""
+    first = np.r_[times, np.inf][times.searchsorted(starts)]
+    return np.where(first < np.r_[starts[1:], np.inf], first - starts, np.nan)
+
+
+def _go_after(earliest: float, others: Iterable[Array]) -> float:
+    """A marker at a fixed delay, just before the hands move, is the go signal."""
+    fixed = [float(np.nanmedian(d)) for d in others if np.isfinite(d).mean() > 0.9 and np.nanstd(d) < 0.03]
+    near = [round(delay, 2) for delay in fixed if earliest - 1 < delay <= earliest]
+    return max(near, default=math.floor(earliest * 10 + 1e-6) / 10)
+
+
+def _locked_to_hand(left: str, right: str) -> dict[str, Any]:
+    return {"start": [left, right], "go_after": 0.0, "window": 2.0, "left": [left], "right": [right]}
+
+
+def _guesses(times: dict[str, Array]) -> Iterator[_Guess]:
+    """Every start marker that is mostly followed by one of two others, and not by both."""
     for start, starts in times.items():
-        following = {label: _after(starts, own) for label, own in times.items() if label != start}
-        for pair in combinations(sorted(following, key=lambda label: (_hint(label), label)), 2):
-            (n_left, left_delay), (n_right, right_delay) = (following[label] for label in pair)
-            one_hand = n_left + n_right == 1
-            delays = np.fmin(left_delay, right_delay)[one_hand]
-            rarer = min(n_left[one_hand].sum(), n_right[one_hand].sum())
+        following = {label: _delays(starts, own) for label, own in times.items() if label != start}
+        for left, right in _pairs(following):
+            is_left, is_right = np.isfinite(following[left]), np.isfinite(following[right])
+            delays = np.fmin(following[left], following[right])[is_left != is_right]
+            rarer = min((is_left & ~is_right).sum(), (is_right & ~is_left).sum())
             if len(delays) < max(_MIN_TRIALS, 0.7 * len(starts)) or rarer < 0.1 * len(delays):
                 continue
-            earliest = float(np.quantile(delays, 0.05))
-            go_after = math.floor(earliest * 10 + 1e-6) / 10
-            for n, delay in following.values():
-                # A marker at a fixed delay, just before the hands move, is the go signal.
-                fixed = (n == 1).mean() > 0.9 and np.nanstd(delay) < 0.03
-                if fixed and earliest - 1 < np.nanmedian(delay) <= earliest:
-                    go_after = round(float(np.nanmedian(delay)), 2)
-            usable = earliest >= _MIN_DELAY
-            spread = float(np.subtract(*np.quantile(delays, [0.75, 0.25])))
-            merit = (
-                _hint(pair[1]) - _hint(pair[0]),
-                usable,
-                round(len(delays) / max(counts[0][1], 1), 1),
-                -round(spread, 1),
-                earliest,
-            )
-            if best is None or merit > best[0]:
-                task = {
+            earliest, low, high = np.quantile(delays, [0.05, 0.25, 0.75]).tolist()
+            task = _locked_to_hand(left, right)
+            if usable := earliest >= _MIN_DELAY:
+                go_after = _go_after(earliest, following.values())
+                task |= {
                     "start": [start],
                     "go_after": go_after,
                     "window": round(min(max(go_after - 0.5, 0.3), 4.5), 2),
                 }
-                locked_to_hand = {"start": list(pair), "go_after": 0.0, "window": 2.0}
-                best = merit, {**(task if usable else locked_to_hand), "left": [pair[0]], "right": [pair[1]]}
-    if best is not None:
-        return best[1]
-    hands = sorted(times, key=lambda label: (_hint(label), label))
-    if len(hands) == 2 or (hands and _hint(hands[0]) < 0 < _hint(hands[-1])):
-        left, right = hands[0], hands[-1]
-        return {"start": [left, right], "go_after": 0.0, "window": 2.0, "left": [left], "right": [right]}
-    return None
+            plenty = round(math.log2(len(delays)))
+            yield _Guess((*_likeness(left, right), usable, plenty, -round(high - low, 1), earliest), task)
+    for left, right in _pairs(times):
+        if len(times) == 2 or _likeness(left, right)[0] == 2:
+            yield _Guess((*_likeness(left, right), False), _locked_to_hand(left, right))
+
+
+def propose_task(markers: Sequence[Marker]) -> dict[str, Any] | None:
+    counts = Counter(marker.label for marker in markers).most_common(_MOST_LABELS)
+    times = {label: np.sort([m.time for m in markers if m.label == label]) for label, n in counts if n > 1}
+    best = max(_guesses(times), key=lambda guess: guess.merit, default=None)
+    return best.task if best else None

@@ -16,9 +16,13 @@ async def pump(socket: WebSocket, subscription: Subscription, on_text: Callable[
     """Send the subscription's messages and hand over the client's, until either side stops."""
 
     async def outward() -> None:
-        while message := await subscription.get():
-            await asyncio.wait_for(socket.send_json(message), _SEND_SECONDS)
-        await socket.close(TRY_AGAIN_LATER)
+        with suppress(
+            WebSocketDisconnect, TimeoutError, RuntimeError
+        ):  # Gone, not reading, or closed already.
+            while message := await subscription.get():
+                async with asyncio.timeout(_SEND_SECONDS):
+                    await socket.send_json(message)
+            await socket.close(TRY_AGAIN_LATER)
 
     async def inward() -> None:
         while (message := await socket.receive())["type"] == "websocket.receive":
@@ -28,8 +32,7 @@ async def pump(socket: WebSocket, subscription: Subscription, on_text: Callable[
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in done:
-            with suppress(WebSocketDisconnect, TimeoutError, RuntimeError):
-                task.result()
+            task.result()
     finally:
         for task in tasks:
             task.cancel()

@@ -32,7 +32,9 @@ LIFT_AT_GO = """([keys, delay]) => new MutationObserver((_, watcher) => {
   setTimeout(() => keys.forEach((key) => dispatchEvent(new KeyboardEvent("keyup", { key }))), delay);
 }).observe(document.body, { attributes: true })"""
 LISTEN_TO_TONES = """const Panner = StereoPannerNode; window.pans = [];
-window.StereoPannerNode = class extends Panner { constructor(audio, options) { super(audio, options); pans.push(options.pan); } };"""
+window.StereoPannerNode = class extends Panner {
+  constructor(audio, options) { super(audio, options); pans.push(options.pan); }
+};"""
 
 
 @pytest.fixture(scope="module")

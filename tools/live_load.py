@@ -1,0 +1,97 @@
+"""A steady amplifier and task for the live benchmarks, which times the answers that come back."""
+
+import threading
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pylsl
+
+from ortd.config import Overrides, apply
+from ortd.decode import model_file
+from ortd.decode.model import Model
+from ortd.engine.training import train
+from ortd.evaluate.replay import collect
+from ortd.lsl.confinement import confine
+from ortd.lsl.outlets import open_outlet, text_outlet
+from ortd.recordings.simulated import as_recording
+from ortd.settings import Settings
+from ortd.simulate.subject import SimulatedSubject, Simulation
+from ortd.stream_info import info_for
+
+CHUNK_SECONDS = 0.01
+
+
+def trained_model(path: Path, channels: int, overrides: Overrides, trials: int = 50) -> Model:
+    settings = apply(Settings(), overrides)
+    simulation = Simulation(
+        trials=trials, channels=channels, sfreq=250, go_after=settings.task.go_after, pause=1, effect=2
+    )
+    model = train(collect([as_recording(SimulatedSubject(simulation))], settings).begin_training())
+    model_file.save(model, path)
+    return model
+
+
+@dataclass
+class Measurement:
+    """`latencies` run from the push of the chunk that holds each cut-off, in ms.
+
+    `cpu` is a share of one core.
+    """
+
+    latencies: np.ndarray
+    cpu: float
+    answers: list[str]
+
+
+class Load:
+    """Ten seconds of simulated signal, sent forward and backward without end, in 10 ms chunks."""
+
+    def __init__(self, channels: int, sfreq: float) -> None:
+        confine()
+        subject = SimulatedSubject(
+            Simulation(trials=1, channels=channels, sfreq=sfreq, go_after=5, pause=2.5, effect=0)
+        )
+        self._size = round(sfreq * CHUNK_SECONDS)
+        data = np.concatenate([chunk.data for chunk in subject.chunks()])[: 600 * self._size]
+        self._chunks = np.concatenate([data, data[::-1]]).reshape(-1, self._size, channels)
+        self._markers = text_outlet("load-markers")
+        self._signal = open_outlet(info_for(replace(subject.stream, name="load"), np.float32))
+
+    def run(self, pid: int, trials: int, every: float, cutoff_after: float, warm_up: float) -> Measurement:
+        """Trials start `every` so many seconds, and end with a random hand just before the next."""
+        assert self._markers.wait_for_consumers(60) and self._signal.wait_for_consumers(60)
+        inlet = pylsl.StreamInlet(
+            pylsl.resolve_byprop("name", "ortd-predictions", timeout=30)[0], recover=False
+        )
+        inlet.open_stream(10)
+        pushed, arrivals = [], []
+
+        def listen() -> None:
+            for _ in range(trials):
+                sample, _ = inlet.pull_sample(warm_up + cutoff_after + every + 5)
+                arrivals.append((pylsl.local_clock(), sample[0]))
+
+        listener = threading.Thread(target=listen)
+        listener.start()
+        first, period, wait = (round(seconds / CHUNK_SECONDS) for seconds in (warm_up, every, cutoff_after))
+        starts = range(first, first + trials * period, period)
+        process, zero, rng = psutil.Process(pid), pylsl.local_clock(), np.random.default_rng(0)
+        for step in range(starts[-1] + max(period, wait + 20)):
+            stamp = zero + step * CHUNK_SECONDS  # Of the chunk's last sample, which is where cut-offs fall.
+            time.sleep(max(0, stamp - pylsl.local_clock()))
+            if step == first:
+                process.cpu_percent()
+            if step - wait in starts:
+                pushed.append(pylsl.local_clock())
+            self._signal.push_chunk(self._chunks[step % len(self._chunks)], stamp)
+            if step in starts:
+                self._markers.push_sample(["countdown"], stamp)
+            elif step + 5 - period in starts:
+                self._markers.push_sample([str(rng.choice(["left", "right"]))], stamp)
+        cpu = process.cpu_percent() / 100
+        listener.join()
+        times, answers = zip(*arrivals, strict=True)
+        return Measurement(1000 * (np.array(times) - pushed), cpu, list(answers))

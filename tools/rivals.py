@@ -1,0 +1,70 @@
+"""What ortd's latency is measured against. `tools.latency` runs each in a process of its own.
+
+Each reads the same streams as ortd, and answers on an outlet of the same name.
+"""
+
+import os
+import sys
+
+import numpy as np
+import pylsl
+
+
+def _marker_inlet() -> pylsl.StreamInlet:
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("type", "Markers", timeout=30)[0], recover=False)
+    inlet.open_stream(10)
+    return inlet
+
+
+def _outlet() -> pylsl.StreamOutlet:
+    return pylsl.StreamOutlet(pylsl.StreamInfo("ortd-predictions", "Answers", 1, 0, "string", "rival"))
+
+
+def floor(cutoff_after: float, window: float) -> None:
+    """Does no work: answers as soon as the cut-off sample is in."""
+    markers, outlet, cutoffs = _marker_inlet(), _outlet(), []
+    signal = pylsl.StreamInlet(pylsl.resolve_byprop("type", "EEG", timeout=30)[0], recover=False)
+    while True:
+        _, stamps = signal.pull_chunk(0.1, 512, min_samples=1, as_numpy=True)
+        if cutoffs and len(stamps) and stamps[-1] > cutoffs[0] - 1e-6:
+            outlet.push_sample([str(cutoffs.pop(0))])
+        if markers.samples_available():
+            (label,), stamp = markers.pull_sample()
+            cutoffs += [stamp + cutoff_after] * (label == "countdown")
+
+
+def peer(cutoff_after: float, window: float, poll: float = 0.001) -> None:
+    """mne-lsl's StreamLSL with the same band, and a scikit-learn LDA on ten samples of each channel.
+
+    StreamLSL copies its whole buffer for every chunk. So at its best the buffer is short, and a callback keeps
+    a decimated window and answers from it at once.
+    """
+    from mne import set_log_level
+    from mne_lsl.stream import StreamLSL
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+    set_log_level("ERROR")
+    markers, outlet, cutoffs = _marker_inlet(), _outlet(), []
+    stream = StreamLSL(0.05, stype="EEG").connect(acquisition_delay=poll, timeout=30)
+    stream.filter(0.1, 5, iir_params={"order": 2, "ftype": "ellip", "rp": 0.5, "rs": 40, "output": "sos"})
+    features = np.zeros((10, stream.info["nchan"]))
+    lda = LinearDiscriminantAnalysis()
+    lda.fit(np.random.default_rng(0).normal(size=(40, features.size)), np.arange(40) % 2)
+
+    def answer(data: np.ndarray, stamps: np.ndarray, info: object) -> tuple[np.ndarray, np.ndarray]:
+        features[int(stamps[-1] / window * 10) % 10] = data[-1]
+        if cutoffs and stamps[-1] > cutoffs[0] - 1e-6:
+            outlet.push_sample([str(lda.decision_function(features.reshape(1, -1))[0])])
+            cutoffs.pop(0)
+        return data, stamps
+
+    stream.add_callback(answer)
+    while True:
+        (label,), stamp = markers.pull_sample()
+        cutoffs += [stamp + cutoff_after] * (label == "countdown")
+
+
+if __name__ == "__main__":
+    if "LSLAPICFG" not in os.environ:
+        sys.exit("Run `python -m tools.latency`, which confines LSL to this computer first.")
+    {"floor": floor, "peer": peer}[sys.argv[1]](*map(float, sys.argv[2:]))
