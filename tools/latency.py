@@ -1,6 +1,6 @@
 """Latency and CPU over real LSL on loopback, beside a relay that does no work and beside mne-lsl.
 
-Windows are the default 4.5 s. Trials overlap, so that many can be timed in a short run.
+Windows are the default 4.5 s, and overlap. The contenders take turns, so that a noisy minute hurts none alone.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,44 +19,44 @@ from tools.live_load import Load, Measurement, trained_model
 from tools.service_process import ServiceProcess
 from tools.tables import print_table
 
-CUTOFF_AFTER, WINDOW, EVERY = 0.2, 4.5, 0.5
-_TASK = {"task.go_after": CUTOFF_AFTER + 0.5}
+CUTOFF_AFTER, WINDOW, EVERY, TRIALS = 0.2, 4.5, 0.3, 30
 
 
-def measure_rival(load: Load, trials: int, *arguments: object) -> Measurement:
-    name, *rest = arguments
-    command = [sys.executable, "-m", "tools.rivals", name, *map(str, (CUTOFF_AFTER, WINDOW, *rest))]
+def measure_rival(load: Load, name: str, *options: float) -> Measurement:
+    command = [sys.executable, "-m", "tools.rivals", name, *map(str, (CUTOFF_AFTER, WINDOW, *options))]
     with subprocess.Popen(command) as rival:
         try:
-            return load.run(rival.pid, trials, EVERY, CUTOFF_AFTER, WINDOW + 1)
+            return load.run(rival.pid, TRIALS, EVERY, CUTOFF_AFTER, 1)
         finally:
             rival.kill()
 
 
-def measure_ortd(load: Load, trials: int, channels: int, kind: str) -> Measurement:
-    with tempfile.TemporaryDirectory() as folder:
-        trained_model(path := Path(folder) / "m.ortd", channels, {"decoder.kind": kind})
-        with ServiceProcess("--model", path, "--set", f"task.go_after={_TASK['task.go_after']}") as service:
-            result = load.run(service.process.pid, trials, EVERY, CUTOFF_AFTER, WINDOW + 1)
+def measure_ortd(load: Load, model: Path) -> Measurement:
+    with ServiceProcess("--model", model, "--set", f"task.go_after={CUTOFF_AFTER + 0.5}") as service:
+        result = load.run(service.process.pid, TRIALS, EVERY, CUTOFF_AFTER, WINDOW + 0.5)
     if unscored := [answer for answer in result.answers if json.loads(answer)["score"] is None]:
         raise RuntimeError(f"An abstention is no fair timing: {unscored[0]}")
     return result
 
 
-def _rows(channels: int, sfreq: float, trials: int, polls: list[float]) -> Iterator[list[object]]:
-    results = {"floor": measure_rival(Load(channels, sfreq), trials, "floor")}
-    peers = {poll: measure_rival(Load(channels, sfreq), trials, "peer", poll) for poll in polls}
-    best = min(peers, key=lambda poll: np.median(peers[poll].latencies))
-    results[f"peer, polling every {1000 * best:g} ms"] = peer = peers[best]
-    results |= {
-        f"ortd `{kind}`": measure_ortd(Load(channels, sfreq), trials, channels, kind)
-        for kind in ("etc", "spatial")
+def _rows(channels: int, rounds: int, folder: Path) -> Iterator[list[object]]:
+    contenders = {
+        "floor": partial(measure_rival, name="floor"),
+        "peer": partial(measure_rival, name="peer"),
+        "peer, `get_data`": partial(measure_rival, name="buffered"),
     }
-    floor = results["floor"]
-    for name, own in results.items():
-        median = np.median(own.latencies)
-        ratios = (median / np.median(floor.latencies), median / np.median(peer.latencies), own.cpu / peer.cpu)
-        timing = (f"{median:.2f}", f"{np.quantile(own.latencies, 0.95):.2f}", f"{own.cpu:.1%}")
+    for kind in ("etc", "spatial"):
+        trained_model(folder / kind, channels, {"decoder.kind": kind})
+        contenders[f"ortd `{kind}`"] = partial(measure_ortd, model=folder / kind)
+    turns = [
+        {name: measure(Load(channels, 2000)) for name, measure in contenders.items()} for _ in range(rounds)
+    ]
+    latencies = {name: np.concatenate([turn[name].latencies for turn in turns]) for name in contenders}
+    medians = {name: np.median(own) for name, own in latencies.items()}
+    cpu = {name: np.mean([turn[name].cpu for turn in turns]) for name in contenders}
+    for name, median in medians.items():
+        timing = (f"{median:.2f}", f"{np.quantile(latencies[name], 0.95):.2f}", f"{cpu[name]:.1%}")
+        ratios = (median / medians["floor"], median / medians["peer"], cpu[name] / cpu["peer"])
         yield [channels, name, *timing, *(f"{ratio:.2f}" for ratio in ratios)]
 
 
@@ -63,11 +64,7 @@ if __name__ == "__main__":
     confine()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--channels", type=int, nargs="+", default=[64, 256, 1024])
-    parser.add_argument("--sfreq", type=float, default=2000)
-    parser.add_argument("--trials", type=int, default=60)
-    parser.add_argument(
-        "--polls", type=float, nargs="+", default=[0.0005, 0.001], help="the peer's; its best is shown"
-    )
+    parser.add_argument("--rounds", type=int, default=3, help=f"of {TRIALS} trials for each contender")
     options = parser.parse_args()
     header = [
         "Channels",
@@ -79,7 +76,7 @@ if __name__ == "__main__":
         "Latency ÷ peer",
         "CPU ÷ peer",
     ]
-    print_table(
-        header,
-        (row for n in options.channels for row in _rows(n, options.sfreq, options.trials, options.polls)),
-    )
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(
+            header, (row for n in options.channels for row in _rows(n, options.rounds, Path(scratch)))
+        )

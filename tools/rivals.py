@@ -5,6 +5,8 @@ Each reads the same streams as ortd, and answers on an outlet of the same name.
 
 import os
 import sys
+import time
+from typing import Any
 
 import numpy as np
 import pylsl
@@ -33,23 +35,30 @@ def floor(cutoff_after: float, window: float) -> None:
             cutoffs += [stamp + cutoff_after] * (label == "countdown")
 
 
-def peer(cutoff_after: float, window: float, poll: float = 0.001) -> None:
-    """mne-lsl's StreamLSL with the same band, and a scikit-learn LDA on ten samples of each channel.
-
-    StreamLSL copies its whole buffer for every chunk. So at its best the buffer is short, and a callback keeps
-    a decimated window and answers from it at once.
-    """
+def _stream_and_lda(buffer_seconds: float, poll: float) -> tuple[Any, Any]:
     from mne import set_log_level
     from mne_lsl.stream import StreamLSL
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
     set_log_level("ERROR")
-    markers, outlet, cutoffs = _marker_inlet(), _outlet(), []
-    stream = StreamLSL(0.05, stype="EEG").connect(acquisition_delay=poll, timeout=30)
+    examples = np.random.default_rng(0).normal(
+        size=(40, 10 * pylsl.resolve_byprop("type", "EEG")[0].channel_count())
+    )
+    lda = LinearDiscriminantAnalysis().fit(examples, np.arange(40) % 2)
+    stream = StreamLSL(buffer_seconds, stype="EEG").connect(acquisition_delay=poll, timeout=30)
     stream.filter(0.1, 5, iir_params={"order": 2, "ftype": "ellip", "rp": 0.5, "rs": 40, "output": "sos"})
+    return stream, lda
+
+
+def peer(cutoff_after: float, window: float, poll: float = 0.001) -> None:
+    """mne-lsl's StreamLSL with the same band, and a scikit-learn LDA on ten samples of each channel.
+
+    StreamLSL copies its whole buffer for every chunk. So at its best the buffer is short, and a callback
+    keeps a decimated window and answers from it at once.
+    """
+    markers, outlet, cutoffs = _marker_inlet(), _outlet(), []
+    stream, lda = _stream_and_lda(0.05, poll)
     features = np.zeros((10, stream.info["nchan"]))
-    lda = LinearDiscriminantAnalysis()
-    lda.fit(np.random.default_rng(0).normal(size=(40, features.size)), np.arange(40) % 2)
 
     def answer(data: np.ndarray, stamps: np.ndarray, info: object) -> tuple[np.ndarray, np.ndarray]:
         features[int(stamps[-1] / window * 10) % 10] = data[-1]
@@ -64,7 +73,22 @@ def peer(cutoff_after: float, window: float, poll: float = 0.001) -> None:
         cutoffs += [stamp + cutoff_after] * (label == "countdown")
 
 
+def buffered(cutoff_after: float, window: float, poll: float = 0.001) -> None:
+    """The same, as mne-lsl is usually used: the window is in StreamLSL's buffer, and `get_data` reads it."""
+    markers, outlet = _marker_inlet(), _outlet()
+    stream, lda = _stream_and_lda(window, poll)
+    while True:
+        (label,), stamp = markers.pull_sample()
+        if label == "countdown":
+            time.sleep(max(0, stamp + cutoff_after - pylsl.local_clock()))
+            while stream.get_data(0.001, picks=0)[1][-1] < stamp + cutoff_after - 1e-6:
+                time.sleep(poll / 4)
+            data, _ = stream.get_data()
+            features = data[:, :: data.shape[1] // 10][:, :10]
+            outlet.push_sample([str(lda.decision_function(features.reshape(1, -1))[0])])
+
+
 if __name__ == "__main__":
     if "LSLAPICFG" not in os.environ:
         sys.exit("Run `python -m tools.latency`, which confines LSL to this computer first.")
-    {"floor": floor, "peer": peer}[sys.argv[1]](*map(float, sys.argv[2:]))
+    {"floor": floor, "peer": peer, "buffered": buffered}[sys.argv[1]](*map(float, sys.argv[2:]))

@@ -57,7 +57,7 @@ class Decoder:
         votes, vote = np.zeros(0, int), 0.0
         if self.ensemble is not None:
             voting, weights = good[self.ensemble.windows[:, 0]], self.weights
-            enough = (
+            enough = voting.all() or (
                 voting.any() and np.abs(weights[voting]).sum() >= MIN_WEIGHT_SHARE * np.abs(weights).sum()
             )
             if not enough and self.spatial is None:
@@ -70,7 +70,7 @@ class Decoder:
                 vote = float((weights * votes) @ shares / (np.abs(weights * votes).sum() or 1))
         if self.spatial is None:
             return Decision(vote, votes)
-        if good.mean() < MIN_CHANNEL_SHARE:
+        if np.count_nonzero(good) < MIN_CHANNEL_SHARE * len(good):
             return None
         log_odds = self.blend[0] * self.spatial.log_odds(trial, good) + self.blend[1] * vote + self.blend[2]
         return Decision(math.tanh(log_odds / 2), votes)  # This is 2·P(left) − 1.

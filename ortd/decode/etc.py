@@ -46,31 +46,58 @@ class Ensemble:
     n_candidates: Array
 
     @cached_property
-    def _layout(self) -> tuple[Array, Mask, Array, Array]:
+    def _spread(self) -> "_Spread":
         _, start, stop = self.windows.T
-        times = start[:, None] + np.arange(self.weights.shape[1])
-        inside = times < stop[:, None]
-        return times * inside, inside, np.flatnonzero(self.kinds == "C"), np.flatnonzero(self.kinds == "G")
-
-    @cached_property
-    def _example_norms(self) -> Array:
-        return np.asarray((self.examples**2).sum(axis=2))
+        since = np.arange(stop.max()) - start[:, None]
+        inside = (since >= 0) & (since < (stop - start)[:, None])
+        since = np.where(inside, since, 0)
+        by_median, by_neighbours = np.flatnonzero(self.kinds == "C"), np.flatnonzero(self.kinds == "G")
+        examples = (
+            np.take_along_axis(self.examples, since[by_neighbours, None], 2) * inside[by_neighbours, None]
+        )
+        lengths, rows = (stop - start)[by_median], np.arange(len(by_median)) * since.shape[1]
+        channels, channel_of = np.unique(self.windows[:, 0], return_inverse=True)
+        return _Spread(
+            channels=channels,
+            channel_of=channel_of,
+            weights=np.take_along_axis(self.weights, since, 1) * inside,
+            by_median=by_median,
+            padding=np.where(inside[by_median], 0, np.inf).astype(examples.dtype),
+            middles=np.array([rows + (lengths - 1) // 2, rows + lengths // 2]),
+            by_neighbours=by_neighbours,
+            examples=examples,
+            half_norms=(examples.astype(np.float64) ** 2).sum(axis=2) / 2,
+        )
 
     def vote(self, trial: Array) -> Array:
         """Each ETC's vote (etcs,), +1 or -1, on a trial (channels, times)."""
-        times, inside, by_median, by_neighbours = self._layout
-        x = np.where(inside, trial[self.windows[:, :1], times], 0).astype(np.float64)
-        margins = np.einsum("et,et->e", x, self.weights) + self.biases
-        if len(by_median):
-            ordered = np.sort(np.where(inside[by_median], x[by_median], np.inf), axis=1)
-            rows, lengths = np.arange(len(ordered)), inside[by_median].sum(axis=1)
-            medians = (ordered[rows, (lengths - 1) // 2] + ordered[rows, lengths // 2]) / 2
-            margins[by_median] = medians * self.weights[by_median, 0] + self.biases[by_median]
-        if len(by_neighbours):
-            distances = self._example_norms - 2 * np.einsum("ent,et->en", self.examples, x[by_neighbours])
+        own = self._spread
+        x = trial[own.channels, : own.weights.shape[1]].take(own.channel_of, axis=0)
+        margins = np.vecdot(x, own.weights)
+        if len(own.by_median):
+            ordered = x[own.by_median] + own.padding
+            ordered.sort()
+            lower, upper = ordered.take(own.middles).astype(np.float64)
+            margins[own.by_median] = (lower + upper) / 2 * self.weights[own.by_median, 0]
+        if len(own.by_neighbours):
+            distances = own.half_norms - (own.examples @ x[own.by_neighbours, :, None])[:, :, 0]
             k = classifiers.n_neighbours(len(self.example_is_left))
-            margins[by_neighbours] = classifiers.nearest_neighbours(distances, self.example_is_left, k)
-        return np.where(margins > 0, 1, -1)
+            margins[own.by_neighbours] = classifiers.nearest_neighbours(distances, self.example_is_left, k)
+        return np.where(margins > -self.biases, 1, -1)
+
+
+class _Spread(NamedTuple):
+    """An ensemble's arrays laid out along the whole trial, so that voting needs no cutting."""
+
+    channels: Array
+    channel_of: Array
+    weights: Array
+    by_median: Array
+    padding: Array
+    middles: Array
+    by_neighbours: Array
+    examples: Array
+    half_norms: Array
 
 
 def training_sets(is_left: Mask, n_splits: int) -> Mask:
@@ -138,7 +165,7 @@ def fit_ensemble(X: Array, is_left: Mask, settings: DecoderSettings) -> Ensemble
         kinds=np.array([candidate.classifier for candidate in chosen]),
         weights=weights,
         biases=biases,
-        examples=np.array(examples, dtype=np.float64).reshape(len(examples), len(X), longest),
+        examples=np.array(examples, dtype=X.dtype).reshape(len(examples), len(X), longest),
         example_is_left=is_left,
         n_candidates=np.array(len(candidates)),
     )

@@ -1,6 +1,7 @@
 """Slow potentials through a separable space-time matched filter."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -32,7 +33,16 @@ class MatchedFilter:
     precision: Array
     pattern: Array
 
+    @cached_property
+    def _flattened(self) -> tuple[Array, float]:
+        """In the layout and precision of the front end's windows, with the centre folded in."""
+        weights = self.weights.astype(np.float32)
+        return weights.T.ravel(), float((weights * self.centre).sum())
+
     def evidence(self, trial: Array, good: Mask) -> float:
+        if trial.dtype == np.float32 and good.all():
+            weights, bias = self._flattened
+            return float(weights @ trial.T.ravel()) - bias
         return float(np.einsum("ct,ct->", self.weights, fill_in(trial - self.centre, good, self.precision)))
 
 

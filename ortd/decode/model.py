@@ -65,6 +65,10 @@ class Model:
     def montage(self) -> Montage:
         return Montage(self.settings.signal.reference, self.ch_names)
 
+    @cached_property
+    def _limits(self) -> tuple[Array, Array]:
+        return quality.limits(self.usual)
+
     def settings_with(self, overrides: Overrides) -> Settings:
         return inherit(self.settings, overrides, _FIXED_KEYS, "The model")
 
@@ -96,7 +100,8 @@ class Model:
         self, window: Window, excluded: Mask, was_bad: Mask, seen: int | None = None
     ) -> tuple[Decision | None, Mask]:
         """Score a window that holds this model's channels, and say which of them were bad."""
-        bad = (quality.judge(window.levels, self.usual) > 0) & ~excluded
+        low, high = self._limits
+        bad = ((window.levels <= low) | (window.levels > high)).any(axis=0) & ~excluded
         if was_bad.any():
             doubtful = bad | (was_bad & quality.unsettled(window.levels, self.usual) & ~excluded)
             if decision := self._decide(window, ~(doubtful | excluded), seen):

@@ -1,9 +1,11 @@
 """Mu or beta power, as the covariance of a few spatial components in its tangent space."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.linalg.lapack import dsyev
 
 from ortd.datatypes import Array, Mask
 from ortd.decode.covariance import channel_covariance, fill_in, precision_for_filling, shrink, shrinkage_for
@@ -27,18 +29,24 @@ class RhythmReader:
     precision: Array
     pattern: Array
 
+    @cached_property
+    def _single(self) -> Array:
+        return self.filters.astype(np.float32)
+
     def evidence(self, trial: Array, good: Mask) -> float:
-        covariance = component_covariances(fill_in(trial, good, self.precision), self.filters)
-        values, vectors = np.linalg.eigh(self.whitener @ covariance @ self.whitener)
-        return float((self.weights * ((vectors * np.log(values)) @ vectors.T)).sum() + self.bias)
+        filters = self._single if trial.dtype == np.float32 else self.filters
+        covariance = component_covariances(fill_in(trial, good, self.precision), filters)
+        values, vectors, _ = dsyev(self.whitener @ covariance @ self.whitener)
+        return float(np.vdot(self.weights @ vectors, vectors * np.log(values)) + self.bias)
 
 
 def component_covariances(X: Array, filters: Array) -> Array:
     """(..., components, components) for X (..., channels, times). Always positive definite."""
-    components = filters @ X
-    covariance = components @ components.swapaxes(-1, -2) / X.shape[-1]
-    level = np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] / len(filters) + 1e-12
-    return np.asarray(covariance + _COMPONENT_SHRINKAGE * level * np.eye(len(filters)))
+    components = (filters @ X).astype(np.float64)
+    covariance = components @ components.mT / X.shape[-1]
+    diagonal = covariance.reshape(*covariance.shape[:-2], -1)[..., :: len(filters) + 1]
+    diagonal += _COMPONENT_SHRINKAGE * (np.add.reduce(diagonal, -1, keepdims=True) / len(filters) + 1e-12)
+    return np.asarray(covariance)
 
 
 def fit_rhythm(X: Array, is_left: Mask) -> RhythmReader:

@@ -9,9 +9,10 @@ from ortd.datatypes import Array, Hand
 
 def weighted_vote(weights: Array, votes: Array) -> float:
     """Σwc / Σ|w| over those that vote: +1 for left, -1 for right, 0 for not voting."""
-    total = np.abs(weights * votes).sum()
+    cast = weights * votes
+    total = float(np.abs(cast).sum())
     # Weights move in steps such as 0.1; rounding keeps a tie a tie.
-    return round(float((weights * votes).sum() / total), 12) + 0.0 if total > 1e-9 else 0.0
+    return round(float(cast.sum()) / total, 12) + 0.0 if total > 1e-9 else 0.0
 
 
 def choose(score: float, drop_off: float) -> Hand | None:

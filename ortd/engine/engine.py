@@ -123,6 +123,8 @@ class Engine:
                     break  # The stamps are from another clock, and the stream may yet come right.
                 events += self.answer_next(window)
             else:
+                if self.front_end is not None:
+                    self.front_end.prepare(cutoff)
                 break
         return events + self._close_settled(now)
 

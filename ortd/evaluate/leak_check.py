@@ -25,11 +25,11 @@ def _whole_signal(recording: Recording, cut: Cut, size: int) -> tuple[Array, Arr
     average, condition = BlockAverage(size), Conditioner(len(picks))
     parts, stamps = [], []
     for chunk in recording.chunks():
-        blocks, ends = average(chunk.data)
-        if len(blocks):
-            with np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
+            blocks, ends = average(chunk.data)
+            if len(blocks):
                 parts.append(condition(blocks[:, picks] * scales)[0].astype(np.float32))
-            stamps.append(chunk.stamps[ends] - cut.settings.signal.delay)
+                stamps.append(chunk.stamps[ends] - cut.settings.signal.delay)
     return np.concatenate(parts), np.fmax.accumulate(np.concatenate(stamps))
 
 

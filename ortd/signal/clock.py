@@ -7,6 +7,8 @@ is consulted, so the clock is causal, and the same live and on files.
 """
 
 import math
+from bisect import bisect_right
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -54,14 +56,24 @@ def straighten(stamps: Array, nominal_period: float) -> Timing:
 
 
 def split_at_breaks(chunk: Chunk, sfreq: float) -> list[Chunk]:
-    """Pieces of at most a second, none with a break in its stamps."""
-    stamps = chunk.stamps
-    longest = math.ceil(sfreq)
-    if len(stamps) <= longest and stamps.max() - stamps.min() <= BREAK_SECONDS:
+    """Pieces of at most a second, none with a break in its stamps. Samples with no stamp are left out."""
+    stamps, longest = chunk.stamps, math.ceil(sfreq)
+    if 0 < len(stamps) <= longest and float(stamps.max()) - float(stamps.min()) <= BREAK_SECONDS:
         return [chunk]
+    if not (stamped := np.isfinite(stamps)).all():
+        chunk = Chunk(chunk.data[stamped], stamps := stamps[stamped], chunk.restart)
     breaks = np.flatnonzero(np.abs(np.diff(stamps)) > BREAK_SECONDS) + 1
     starts = sorted({*range(0, len(stamps), longest), *breaks.tolist()})
-    return [chunk.part(start, stop) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
+    return [chunk.part(start, stop) for start, stop in pairwise([*starts, len(stamps)])]
+
+
+class Placement(NamedTuple):
+    """The `times` (blocks,) of blocks from number `first` on. A longer step than `allowed` is a gap."""
+
+    first: int
+    times: Array
+    period: float
+    allowed: float
 
 
 class SampleClock:
@@ -90,11 +102,8 @@ class SampleClock:
     def reached(self, cutoff: float) -> bool:
         return self.newest + self._half_sample > cutoff + TIME_EPSILON
 
-    def place(self, cutoff: float, length: float) -> tuple[int, Array] | None:
-        """The first block's number and the times (blocks,) of those that cover `length` up to `cutoff`.
-
-        None if signal is missing there.
-        """
+    def place(self, cutoff: float, length: float) -> Placement | None:
+        """The blocks that cover `length` up to `cutoff`; None if signal is missing there."""
         ring = self._stamps
         stamps = ring.span(ring.start, ring.stop)
         stop = int(stamps.searchsorted(cutoff + TIME_EPSILON, "right"))
@@ -109,7 +118,23 @@ class SampleClock:
         if (times[timing.holes(self._max_gap) + 1] > opens + allowed).any():
             return None
         first = max(0, int(times.searchsorted(opens + TIME_EPSILON, "right")) - 1)
-        return ring.start + start + first, times[first:]
+        return Placement(ring.start + start + first, times[first:], timing.period, allowed)
+
+    def extend(self, placed: Placement, cutoff: float) -> list[float] | None:
+        """The times of a placement's last block and of the few after it, up to a slightly later cut-off.
+
+        This is `straighten` with the period known, on so few numbers that plain Python is quickest.
+        """
+        last = placed.first + len(placed.times) - 1
+        stamps = self._stamps.span(last, self._stamps.stop).tolist()
+        times = stamps[: bisect_right(stamps, cutoff + TIME_EPSILON)]
+        for index in range(len(times) - 2, -1, -1):
+            times[index] = min(times[index], times[index + 1] - placed.period)
+        return (
+            None
+            if any(after - before > placed.allowed for before, after in pairwise([*times, cutoff]))
+            else times
+        )
 
     def survey(self) -> tuple[float | None, list[tuple[float, float]]]:
         """The measured rate over the nominal one, and the (start, length) of gaps not yet reported."""

@@ -1,5 +1,9 @@
 """Causal filters whose output does not depend on how the input was chunked."""
 
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+
 import numpy as np
 from scipy.signal import butter, ellip, sosfilt
 
@@ -35,17 +39,42 @@ def rhythm_filters(sfreq: float) -> dict[str, Array]:
     }
 
 
+def _filter_in_place(sos: Array, data: Array, state: Array) -> None:
+    """Filter `data` (channels, samples) and update `state` (channels, sections, 2)."""
+    data[:], after = sosfilt(sos, data, zi=state.swapaxes(0, 1))
+    state[:] = after.swapaxes(0, 1)
+
+
+@cache
+def _kernel() -> Callable[[Array, Array, Array], None]:
+    """On a live chunk, sosfilt spends nine tenths of its time checking arguments.
+
+    Its inner loop is private to SciPy, so that is used only while it is there and gives the same bits.
+    """
+    sos, results = slow_filter((1, 5), 100), []
+    try:
+        inner = import_module("scipy.signal._sosfilt")._sosfilt
+        for kernel in (inner, _filter_in_place):
+            data, state = np.arange(8.0).reshape(2, 4), np.ones((2, len(sos), 2))
+            kernel(sos, data, state)
+            results.append(data.tobytes() + state.tobytes())
+    except (ImportError, AttributeError, TypeError, ValueError):
+        return _filter_in_place
+    return inner if results[0] == results[1] else _filter_in_place
+
+
 class CausalFilter:
     """Second-order sections that keep their state from one chunk to the next."""
 
     def __init__(self, sos: Array, n_channels: int) -> None:
-        self._sos = sos
-        self._state = np.zeros((len(sos), 2, n_channels))
+        self._sos, self._run = sos, _kernel()
+        self._state = np.zeros((n_channels, len(sos), 2))
 
     def __call__(self, data: Array) -> Array:
-        """Filter (samples, channels)."""
-        filtered, self._state = sosfilt(self._sos, data, axis=0, zi=self._state)
-        return np.asarray(filtered)
+        """Filter float64 (samples, channels)."""
+        by_channel = data.T.copy()
+        self._run(self._sos, by_channel, self._state)
+        return by_channel.T
 
 
 class BlockAverage:
@@ -62,8 +91,7 @@ class BlockAverage:
         data = np.ascontiguousarray(data if self._rest is None else np.concatenate([self._rest, data]))
         whole = len(data) - len(data) % self._size
         self._rest = data[whole:].copy() if whole < len(data) else None
-        with np.errstate(invalid="ignore", over="ignore"):
-            sums = data[:whole].reshape(-1, self._size, data.shape[1]).sum(axis=1, dtype=np.float64)
+        sums = np.add.reduce(data[:whole].reshape(-1, self._size, data.shape[1]), 1, np.float64)
         return sums / self._size, slice(self._size - 1 - carried, None, self._size)
 
 
@@ -78,11 +106,10 @@ class Conditioner:
         self._offset = np.full(n_channels, np.nan)
         self._last = np.zeros(n_channels)
 
-    def __call__(self, data: Array) -> tuple[Array, Array, Mask]:
-        """The clean values, their steps from the value before, and which were missing; all as `data`."""
-        values = data - self._offset
-        missing = ~(np.abs(values) < _LARGEST_VALUE)
-        if missing.any():
+    def __call__(self, data: Array) -> tuple[Array, Array, Mask | None]:
+        """The clean values, their steps, and which were missing, if any; all shaped like `data`."""
+        values, missing = data - self._offset, None
+        if not np.abs(values).max() < _LARGEST_VALUE:
             values, missing = self._mend(data)
         steps = np.empty_like(values)
         steps[0] = values[0] - self._last

@@ -1,14 +1,16 @@
 """The causal front end: chunks in, windows out."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ortd.datatypes import TIME_EPSILON, Array, Chunk, Stream
 from ortd.settings import Settings
 from ortd.signal import quality
-from ortd.signal.clock import BREAK_SECONDS, HISTORY_SECONDS, SampleClock, split_at_breaks
+from ortd.signal.clock import BREAK_SECONDS, HISTORY_SECONDS, Placement, SampleClock, split_at_breaks
 from ortd.signal.filters import (
     RHYTHMS_HZ,
     SLOWER_EDGE_HZ,
@@ -19,10 +21,28 @@ from ortd.signal.filters import (
     slow_filter,
 )
 from ortd.signal.ring import Ring
-from ortd.signal.window import Window, band_grid, grid
+from ortd.signal.window import Bands, Window, band_grid
 
 #: Faster signals are first averaged down to this rate or a little above, which costs 2 ms of delay.
 WORKING_SFREQ = 250.0
+#: A window is cut in two steps, whether or not there was time between them: up to here, and then the rest.
+_TAIL_SECONDS = 0.04
+#: The (row, time from the cut-off) of each band's samples in that tail.
+_TAILS = {
+    name: [
+        (-1 - back, offset + TIME_EPSILON)
+        for back, offset in enumerate(band_grid(name, _TAIL_SECONDS)[::-1].tolist())
+    ]
+    for name in ("slow", "slower", *RHYTHMS_HZ)
+}
+
+
+class _Draft(NamedTuple):
+    """`bands` are (times, channels), with the tail's rows yet to be filled in."""
+
+    placed: Placement
+    bands: Bands
+    levels: Array
 
 
 def band_filters(settings: Settings, sfreq: float) -> dict[str, Array]:
@@ -44,7 +64,7 @@ class FrontEnd:
 
     def __init__(self, stream: Stream, picks: Sequence[int | None], settings: Settings) -> None:
         self._sfreq = stream.sfreq
-        self._signal = settings.signal
+        self._signal, self._length = settings.signal, settings.task.window
         self._picks = np.array([pick or 0 for pick in picks])
         self._scales = np.array([0.0 if pick is None else stream.scales[pick] for pick in picks])
         self._block_size = max(1, int(stream.sfreq / WORKING_SFREQ))
@@ -64,6 +84,8 @@ class FrontEnd:
         self._bands = {name: Ring(self._capacity, shape, np.float32) for name in self._designs}
         self._steps = Ring(self._capacity, shape, np.float32)
         self._missing = Ring(self._capacity, shape, np.bool_)
+        self._intact_from = 0
+        self._prepared: tuple[float, _Draft | None] | None = None
 
     def _restart_filters(self) -> None:
         self._average = BlockAverage(self._block_size)
@@ -72,17 +94,14 @@ class FrontEnd:
 
     def feed(self, chunk: Chunk) -> Iterator[None]:
         """Take in a chunk a piece at a time, yielding after each so that due windows can be cut."""
-        if not np.isfinite(chunk.stamps).all():
-            stamped = np.isfinite(chunk.stamps)
-            chunk = Chunk(chunk.data[stamped], chunk.stamps[stamped], chunk.restart)
-        if len(chunk.stamps):
-            for piece in split_at_breaks(chunk, self._sfreq):
-                self._take(piece)
-                yield
+        for piece in split_at_breaks(chunk, self._sfreq):
+            self._take(piece)
+            yield
 
+    @np.errstate(invalid="ignore", over="ignore")
     def _take(self, piece: Chunk) -> None:
-        jump = piece.stamps[0] - self._last_stamp
-        self._last_stamp = piece.stamps[-1]
+        jump = float(piece.stamps[0]) - self._last_stamp
+        self._last_stamp = float(piece.stamps[-1])
         if piece.restart or jump < -BREAK_SECONDS:
             self._forget()
         if piece.restart or abs(jump) > BREAK_SECONDS:
@@ -90,29 +109,54 @@ class FrontEnd:
         blocks, block_ends = self._average(piece.data)
         self.clock.advance(piece.stamps - self._signal.delay, block_ends)
         if len(blocks):
-            with np.errstate(invalid="ignore", over="ignore"):
-                values, steps, missing = self._condition(blocks.take(self._picks, axis=1) * self._scales)
+            values, steps, missing = self._condition(blocks.take(self._picks, axis=1) * self._scales)
             self._steps.append(steps)
-            self._missing.append(missing)
+            self._missing.append(np.zeros(steps.shape, bool) if missing is None else missing)
+            if missing is not None:
+                self._intact_from = self._missing.stop
             for name, band_pass in self._filters.items():
                 self._bands[name].append(band_pass(values))
 
-    def window(self, cutoff: float, length: float) -> Window | None:
-        """The `length` seconds up to `cutoff`, from samples stamped no later. None across a gap."""
-        placed = self.clock.place(cutoff, length)
+    def _draft(self, cutoff: float, length: float) -> _Draft | None:
+        placed = self.clock.place(cutoff - _TAIL_SECONDS, length - _TAIL_SECONDS)
         if placed is None:
             return None
-        first, times = placed
-
-        def blocks_at(offsets: Array) -> Array:
-            latest = times.searchsorted(cutoff + offsets + TIME_EPSILON, "right") - 1
-            return np.asarray(first + np.maximum(latest, 0))
-
-        slow = blocks_at(grid(length))
-        fast = blocks_at(band_grid("mu", length))
-        bands = {
-            name: ring.take(fast if name in RHYTHMS_HZ else slow).T for name, ring in self._bands.items()
+        first, times = placed.first, placed.times
+        blocks = {
+            name: first
+            + np.maximum(times.searchsorted(cutoff + band_grid(name, length) + TIME_EPSILON, "right") - 1, 0)
+            for name in self._bands
         }
+        bands = {name: ring.take(blocks[name]) for name, ring in self._bands.items()}
+        known = slice(-len(_TAILS["slow"]))
+        slow_bands = (band[known] for name, band in bands.items() if name not in RHYTHMS_HZ)
         missing = self._missing.span(first, first + len(times)).max(axis=0)
-        slow_bands = (band.T for name, band in bands.items() if name not in RHYTHMS_HZ)
-        return Window(bands, quality.measure(slow_bands, self._steps.take(slow), missing))
+        return _Draft(
+            placed, bands, quality.measure(slow_bands, self._steps.take(blocks["slow"][known]), missing)
+        )
+
+    def prepare(self, cutoff: float) -> None:
+        """Cut all but the window's tail, if that much is in, so that little is left for the cut-off."""
+        if (self._prepared is None or self._prepared[0] != cutoff) and self.clock.reached(
+            cutoff - _TAIL_SECONDS
+        ):
+            self._prepared = cutoff, self._draft(cutoff, self._length)
+
+    def window(self, cutoff: float, length: float) -> Window | None:
+        """The `length` seconds up to `cutoff`, from samples stamped no later. None across a gap."""
+        if self._prepared and self._prepared[0] == cutoff and length == self._length:
+            (_, draft), self._prepared = self._prepared, None
+        else:
+            draft = self._draft(cutoff, length)
+        times = None if draft is None else self.clock.extend(draft.placed, cutoff)
+        if draft is None or times is None:
+            return None
+        first = draft.placed.first + len(draft.placed.times) - 1
+        for name, band in draft.bands.items():
+            for row, offset in _TAILS[name]:
+                band[row] = self._bands[name].row(first + max(0, bisect_right(times, cutoff + offset) - 1))
+        missing = (
+            self._missing.span(first, first + len(times)).max(axis=0) if self._intact_from > first else None
+        )
+        quality.add_ending(draft.levels, draft.bands["slow"][-1], missing)
+        return Window({name: band.T for name, band in draft.bands.items()}, draft.levels)

@@ -14,7 +14,8 @@ VERDICTS = ("good", "missing", "flat", "saturated", "noisy")
 _NOISY_RATIO = 8.0
 _SETTLED_RATIO = 2.0
 _FLAT_RATIO = 0.05
-_STUCK_SHARE = 0.15
+_STUCK_SHARE, _FLAT_SHARE = 0.15, 0.9
+_PEAK_OVER_RMS = 4.0
 #: An electrode this many times rougher than the median one was noisy all through calibration.
 _OUTLIER_RATIO = 20.0
 _ARTEFACT_SHARE = 0.25
@@ -34,15 +35,28 @@ def measure(slow: Iterable[Array], steps: Array, missing: Array) -> Array:
     return np.array([reduce(np.maximum, map(_rms, slow)), _rms(steps), stuck, missing], dtype=np.float64)
 
 
+def add_ending(levels: Array, last: Array, missing: Array | None) -> None:
+    """Let levels answer for a few more samples, given the last slow one and any mask, both (channels,)."""
+    np.maximum(levels[AMPLITUDE], np.abs(last) / _PEAK_OVER_RMS, out=levels[AMPLITUDE])
+    if missing is not None:
+        np.maximum(levels[MISSING], missing, out=levels[MISSING])
+
+
+def limits(usual: Array) -> tuple[Array, Array]:
+    """Good levels (4, channels) lie above the first of these, and not above the second."""
+    low, high = np.full_like(usual, -1), np.zeros_like(usual)
+    low[ROUGHNESS] = _FLAT_RATIO * usual[ROUGHNESS]
+    high[[AMPLITUDE, ROUGHNESS]] = _NOISY_RATIO * usual[[AMPLITUDE, ROUGHNESS]]
+    high[STUCK] = np.minimum(usual[STUCK] + _STUCK_SHARE, _FLAT_SHARE)
+    return low, high
+
+
 def judge(levels: Array, usual: Array) -> Array:
     """An index into VERDICTS (..., channels), for levels (..., 4, channels) against usual (4, channels)."""
-    amplitude, roughness, stuck, missing = np.moveaxis(levels, -2, 0)
-    calm = (amplitude <= _NOISY_RATIO * usual[AMPLITUDE]) & (roughness <= _NOISY_RATIO * usual[ROUGHNESS])
-    verdicts = np.where(calm, 0, VERDICTS.index("noisy"))
-    verdicts[stuck > usual[STUCK] + _STUCK_SHARE] = VERDICTS.index("saturated")
-    verdicts[(roughness <= _FLAT_RATIO * usual[ROUGHNESS]) | (stuck > 0.9)] = VERDICTS.index("flat")
-    verdicts[missing > 0] = VERDICTS.index("missing")
-    return verdicts
+    low, high = limits(usual)
+    over = levels > high
+    flat = (levels <= low).any(axis=-2) | (levels[..., STUCK, :] > _FLAT_SHARE)
+    return np.select([over[..., MISSING, :], flat, over[..., STUCK, :], over.any(axis=-2)], [1, 2, 3, 4])
 
 
 def unsettled(levels: Array, usual: Array) -> Mask:

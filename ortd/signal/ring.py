@@ -26,6 +26,10 @@ class Ring:
             self._rows[: len(rows) - fit] = rows[fit:]
         self.stop += len(rows)
 
+    def row(self, number: int) -> Array:
+        row: Array = self._rows[number % len(self._rows)]
+        return row
+
     def take(self, numbers: Array) -> Array:
         """A copy of the rows with these numbers."""
         return self._rows.take(numbers % len(self._rows), axis=0)

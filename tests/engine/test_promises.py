@@ -63,6 +63,8 @@ def test_any_chunking_and_any_arrival_of_markers_gives_the_same_scores(kind, fau
     engine = Engine(Predictor(settings(decoder_kind=kind), 35, None, trains_itself=True))
     engine.connect(recording.stream)
     markers = list(recording.markers)
+    # Some chunks end just before a cut-off, so that those windows are cut in two steps.
+    edges = np.union1d(edges, signal.stamps.searchsorted([time + 4.48 for time, _ in markers[::6]]))
     for start, stop in pairwise([0, *edges[edges < len(signal.stamps)], None]):
         chunk = signal.part(start, stop)
         while markers and markers[0].time <= chunk.stamps[-1]:

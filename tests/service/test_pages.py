@@ -1,28 +1,19 @@
 """The pages, in a real browser, against a live stream."""
 
 import json
-import shutil
 import time
 
 import pylsl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from ortd.recordings.run.layout import Run
 from tests.amplifier import amplifier_for
 from tests.games import short_game, whole
+from tools.browser import CHROMIUM, chromium
 from tools.service_process import ServiceProcess, as_flags, until
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 NAME = '<img src=x onerror="document.title=1">'
 KEYS = {"subject": ["f", "j"], "opponent": ["ArrowLeft", "ArrowRight"]}
 # Keys are lifted from inside the page, so that a busy test computer cannot make a hand late.
@@ -55,10 +46,7 @@ def service(model_path, tmp_path_factory):
 def visit(service):
     """Opens a page. Any script error, and any request to another address, fails the test."""
     faults = []
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS) as browser,
-    ):
+    with chromium() as browser:
 
         def open_page(path, script=""):
             page = browser.new_page(viewport={"width": 1000, "height": 620})

@@ -4,7 +4,9 @@ from scipy.signal import butter, ellip, lfilter, sosfilt
 
 from ortd import OrtdError
 from ortd.datatypes import Chunk, Stream
+from ortd.signal import filters
 from ortd.signal.frontend import FrontEnd
+from ortd.signal.quality import judge
 from ortd.signal.reference import Montage
 from ortd.signal.triggers import EdgeFinder
 from tests.games import settings
@@ -27,6 +29,26 @@ def test_chunked_output_equals_one_shot_scipy():
     np.testing.assert_allclose(
         window.bands["slow"].T, expected[1750 - 5 * 224 : 1751 : 5], rtol=1e-5, atol=1e-5
     )
+
+
+def test_scipys_public_filter_gives_the_same_bits_as_its_inner_loop(monkeypatch):
+    data, stamps = np.random.default_rng(0).normal(0, 30, (2000, 3)), np.arange(2000) / 250
+    quick = front_end_after(data, stamps, 250).window(7.0, 4.5)
+    monkeypatch.setattr(filters, "_kernel", lambda: filters._filter_in_place)
+    np.testing.assert_array_equal(
+        front_end_after(data, stamps, 250).window(7.0, 4.5).bands["slow"], quick.bands["slow"]
+    )
+
+
+@pytest.mark.parametrize("fault", [np.nan, 1e6])
+def test_a_fault_in_the_last_samples_still_marks_its_channel(fault):
+    data, stamps = np.random.default_rng(0).normal(0, 30, (2000, 2)), np.arange(2000) / 250
+    usual = front_end_after(data, stamps, 250).window(7.0, 4.5).levels
+    data[1746:, 0], data[1751:, 1] = fault, fault
+    assert (judge(front_end_after(data, stamps, 250).window(7.0, 4.5).levels, usual) > 0).tolist() == [
+        True,
+        False,
+    ]
 
 
 def test_nan_marks_its_channel_and_does_not_poison_the_filter():
@@ -56,7 +78,7 @@ def stamped(kind, true):
 def test_the_clock_places_samples_where_they_were_taken(kind, true_sfreq):
     true = np.arange(round(9 * true_sfreq)) / true_sfreq
     clock = front_end_after(np.zeros((len(true), 1)), stamped(kind, true), 500).clock
-    first, times = clock.place(8.0, 4.5)
+    first, times, *_ = clock.place(8.0, 4.5)
     taken = true[1::2][first : first + len(times)]  # Blocks of two samples.
     assert np.abs(times - taken).max() < 0.025
     assert taken[-1] <= 8.0

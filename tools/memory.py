@@ -1,0 +1,77 @@
+"""Time and peak memory of whole commands, on 6 and on 60 minutes of 64 channels at 2 kHz.
+
+Needs 4 GB of disk.
+"""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from ortd.engine.engine import Engine
+from ortd.engine.predictor import Predictor
+from ortd.recordings.opening import open_recording
+from ortd.recordings.run.recorder import Recorder
+from ortd.settings import Settings
+from tools.service_process import ORTD
+from tools.tables import print_table
+
+
+def measure(*arguments: object) -> list[str]:
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen(
+        [*ORTD, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.005)
+    if process.returncode:
+        raise RuntimeError(f"ortd {arguments} failed")
+    return [f"{time.perf_counter() - start:.1f}", f"{peak / 1e6:.0f}"]
+
+
+def record_as_run(source: Path, folder: Path) -> None:
+    """What the service would have kept of this recording while calibrating, without the hour's wait."""
+    recording, recorder = open_recording(source, Settings()), Recorder(folder)
+    engine = Engine(Predictor(Settings(), 10**6, None, trains_itself=False))
+    recorder.begin_session(
+        settings=Settings().model_dump(mode="json"), overrides={}, calibration_trials=10**6
+    )
+    engine.connect(recording.stream)
+    recorder.connect(recording.stream, "<f4")
+    for marker in recording.markers:
+        recorder.marker(marker, "task")
+        engine.note(marker)
+    for chunk in recording.chunks():
+        recorder.signal(chunk)
+        for event in engine.push(chunk):
+            recorder.event(event)
+    recorder.close()
+
+
+def _rows(folder: Path) -> Iterator[list[str]]:
+    for minutes, trials in ((6, 45), (60, 450)):
+        for name in ("game_raw.fif", "game.xdf"):
+            measure("simulate", path := folder / name, "--trials", trials)
+            yield [f"`replay`, {minutes} min of {path.suffix[1:].upper()}", *measure("replay", path)]
+            if path.suffix == ".xdf":
+                record_as_run(path, folder / "run")
+                yield [f"`replay`, {minutes} min run folder", *measure("replay", folder / "run")]
+                yield [
+                    f"`train`, {minutes} min run folder",
+                    *measure("train", folder / "run", "-o", folder / "m.ortd"),
+                ]
+                shutil.rmtree(folder / "run")
+            path.unlink()
+    yield ["`libet simulate --trials 10000`", *measure("libet", "simulate", "--trials", 10_000)]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(["Command", "Seconds", "Peak memory (MB)"], _rows(Path(scratch)))

@@ -1,0 +1,59 @@
+"""The live service at its limits: 1,024 channels with everything on, and Neuralynx's raw rate."""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ortd.recordings.run.layout import Run
+from tools.browser import chromium
+from tools.live_load import Load, Measurement, trained_model
+from tools.service_process import ServiceProcess
+from tools.tables import print_table
+
+SHORT = {"task.go_after": 0.9, "task.window": 0.4}
+
+
+def _row(name: str, result: Measurement) -> list[object]:
+    reasons = [json.loads(answer)["reason"] for answer in result.answers]
+    unscored = sum(reason not in (None, "low_confidence") for reason in reasons)
+    latencies = (f"{value:.1f}" for value in np.quantile(result.latencies, [0.5, 0.99, 1]))
+    return [name, len(reasons), reasons.count("late_data"), unscored, *latencies, f"{result.cpu:.0%}"]
+
+
+def everything_on(folder: Path, trials: int) -> list[object]:
+    many = {
+        "decoder.max_windows": 200,
+        "decoder.max_etcs": 1000,
+        "decoder.min_accuracy": 0,
+        "training.retrain_every": 1,
+    }
+    trained_model(folder / "large", 1024, SHORT | many)
+    with (
+        ServiceProcess("--model", folder / "large", "--record", folder / "run") as service,
+        chromium() as browser,
+    ):
+        browser.new_page().goto(service.url)
+        result = Load(1024, 2000).run(service.process.pid, trials, 0.5, 0.4, 2)
+        n_etcs = len(service.get("/v1/model")["etcs"])
+    n_models = len(Run.open(folder / "run").of_type("model"))
+    return _row(f"1,024 channels, {n_etcs:,} ETCs, recording, console, {n_models - 1} retrainings", result)
+
+
+def raw_rate(folder: Path, kind: str) -> list[object]:
+    trained_model(folder / kind, 64, SHORT | {"decoder.kind": kind})
+    with ServiceProcess("--model", folder / kind) as service:
+        return _row(
+            f"64 channels at 32 kHz, `{kind}`", Load(64, 32_000).run(service.process.pid, 50, 0.5, 0.4, 2)
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=500, help="each records 4 MB")
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [everything_on(Path(scratch), parser.parse_args().trials)]
+        rows += [raw_rate(Path(scratch), kind) for kind in ("etc", "spatial")]
+    print_table(["Load", "Trials", "Late", "Unscored", "Median (ms)", "p99 (ms)", "Worst (ms)", "CPU"], rows)
