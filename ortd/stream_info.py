@@ -111,6 +111,12 @@ def describe(info: StreamInfo, signal: SignalSettings) -> tuple[Stream, list[str
     labels, kinds, units = zip(*described, strict=True)
     names = unique_names(labels, info.n_channels)
     types = tuple(channel_type(name, kind) for name, kind in zip(names, kinds, strict=True))
+    if (
+        len(set(kinds)) == 1
+        and set(types) <= {"misc", "stim", "eog", "emg", "ecg"}
+        and _NEURAL.match(info.type.casefold())
+    ):
+        types = tuple(channel_type(name, "") for name in names)  # Every channel is called, say, "voltage".
     scales = [microvolts_per(signal.unit or unit) for unit in units]
     notes = []
     if unlabelled := labels.count(""):

@@ -1,6 +1,6 @@
 """Latency and CPU over real LSL on loopback, beside a relay that does no work and beside mne-lsl.
 
-Windows are the default 4.5 s, and overlap. The contenders take turns, so that a noisy minute hurts none alone.
+Windows are the default 4.5 s, and overlap. The contenders take turns, to share any noisy minute.
 """
 
 import argparse

@@ -44,6 +44,8 @@ class Measurement:
     latencies: np.ndarray
     cpu: float
     answers: list[str]
+    #: The share of the time for which a virtual machine's host kept the cores from us.
+    stolen: float
 
 
 class Load:
@@ -83,7 +85,7 @@ class Load:
             stamp = zero + step * CHUNK_SECONDS  # Of the chunk's last sample, which is where cut-offs fall.
             time.sleep(max(0, stamp - pylsl.local_clock()))
             if step == first:
-                process.cpu_percent()
+                process.cpu_percent(), psutil.cpu_times_percent()
             if step - wait in starts:
                 pushed.append(pylsl.local_clock())
             self._signal.push_chunk(self._chunks[step % len(self._chunks)], stamp)
@@ -91,7 +93,7 @@ class Load:
                 self._markers.push_sample(["countdown"], stamp)
             elif step + 5 - period in starts:
                 self._markers.push_sample([str(rng.choice(["left", "right"]))], stamp)
-        cpu = process.cpu_percent() / 100
+        cpu, stolen = process.cpu_percent() / 100, getattr(psutil.cpu_times_percent(), "steal", 0) / 100
         listener.join()
         times, answers = zip(*arrivals, strict=True)
-        return Measurement(1000 * (np.array(times) - pushed), cpu, list(answers))
+        return Measurement(1000 * (np.array(times) - pushed), cpu, list(answers), stolen)

@@ -20,12 +20,20 @@ def _row(name: str, result: Measurement) -> list[object]:
     reasons = [json.loads(answer)["reason"] for answer in result.answers]
     unscored = sum(reason not in (None, "low_confidence") for reason in reasons)
     latencies = (f"{value:.1f}" for value in np.quantile(result.latencies, [0.5, 0.99, 1]))
-    return [name, len(reasons), reasons.count("late_data"), unscored, *latencies, f"{result.cpu:.0%}"]
+    return [
+        name,
+        len(reasons),
+        reasons.count("late_data"),
+        unscored,
+        *latencies,
+        f"{result.cpu:.0%}",
+        f"{result.stolen:.0%}",
+    ]
 
 
 def everything_on(folder: Path, trials: int) -> list[object]:
     many = {
-        "decoder.max_windows": 200,
+        "decoder.max_windows": 400,
         "decoder.max_etcs": 1000,
         "decoder.min_accuracy": 0,
         "training.retrain_every": 1,
@@ -56,4 +64,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         rows = [everything_on(Path(scratch), parser.parse_args().trials)]
         rows += [raw_rate(Path(scratch), kind) for kind in ("etc", "spatial")]
-    print_table(["Load", "Trials", "Late", "Unscored", "Median (ms)", "p99 (ms)", "Worst (ms)", "CPU"], rows)
+    print_table(
+        ["Load", "Trials", "Late", "Unscored", "Median (ms)", "p99 (ms)", "Worst (ms)", "CPU", "Stolen"], rows
+    )

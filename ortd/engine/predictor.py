@@ -25,11 +25,14 @@ _SIDES = {"left": 1, "right": -1}
 
 @dataclass(eq=False)
 class Answer:
-    """A trial and its record. `model` cast the `votes`, and has so far learned that `side` was raised."""
+    """A trial and its record.
+
+    Model `model_number` cast the `votes`, and has learned that `side` was raised.
+    """
 
     trial: Trial
     record: TrialRecord
-    model: Model | None = None
+    model_number: int = 0
     votes: Array | None = None
     side: int = 0
 
@@ -50,6 +53,7 @@ class Predictor:
         self.epoch_span: tuple[float, float] | None = None
         self.answers: list[Answer] = []
         self.model: Model | None = None
+        self.model_number = 0
         self.calibrating = model is None
         #: Why the last training gave no model.
         self.note = ""
@@ -124,7 +128,7 @@ class Predictor:
             calibration=self.calibrating,
             **fields,
         )
-        self.answers.append(Answer(trial, record, self.model, decision.votes if decision else None))
+        self.answers.append(Answer(trial, record, self.model_number, decision.votes if decision else None))
         if decision:
             self._scores.append(decision.score)
             self._update_drop_off()
@@ -137,8 +141,8 @@ class Predictor:
             update={"actual": trial.outcome, "go_shown_time": trial.go_shown}
         )
         side = _SIDES.get(trial.outcome or "", 0)
-        if answer.model is not None and answer.votes is not None:
-            answer.model.decoder.learn(answer.votes, side - answer.side)
+        if self.model and answer.model_number == self.model_number and answer.votes is not None:
+            self.model.decoder.learn(answer.votes, side - answer.side)
         answer.side = side
 
     def close(self) -> None:
@@ -179,6 +183,7 @@ class Predictor:
         lately_bad = self.answers[-1].record.bad_channels if self.answers else ()
         self._was_bad = np.isin(model.ch_names, lately_bad)
         self.model = model.copy(self.settings.decoder.learning_rate)
+        self.model_number += 1
         self.calibrating, self.note = False, ""
         if not self.settings.training.retrain_every:
             self.next_training = math.inf

@@ -100,6 +100,8 @@ def caveats(subject: Subject, predictor: Predictor) -> list[str]:
         "This signal is simulated. Its accuracy says nothing about real brains."
         * any(map(is_simulated, subject.sources)),
         predictor.note,
+        "No trial has an outcome, so none is scored. Check task.left and task.right."
+        * (not any(record.actual in HANDS for record in predictor.records)),
         _history(summarise(predictor.records)),
         _eyes(predictor.model),
         _timing(subject, predictor),

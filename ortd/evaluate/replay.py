@@ -29,10 +29,10 @@ def find_trials(source: Recording | Epochs, task: TaskSettings) -> list[Trial]:
     return [Trial(time, time, time - task.lead, roles(label, task)[2]) for time, label in source.markers]
 
 
-def count_trials(sources: Sources, task: TaskSettings) -> int:
+def count_trials(sources: Sources, task: TaskSettings, needs_outcomes: bool = True) -> int:
     """Refuses settings that find no trial, or no outcome."""
     trials = [trial for source in sources for trial in find_trials(source, task)]
-    if any(trial.outcome in ("left", "right") for trial in trials):
+    if any(trial.outcome in ("left", "right") or not needs_outcomes for trial in trials):
         return len(trials)
     counts = Counter(marker.label for source in sources for marker in source.markers)
     present = listing((f"'{label[:60]}' ({n})" for label, n in counts.most_common()), 30)
@@ -131,7 +131,7 @@ def replay(
     sources: Sources, settings: Settings, model: Model | None = None, progress: Progress | None = None
 ) -> Predictor:
     """Answer the trials of these recordings as one sequence, calibrating first unless there is a model."""
-    n_calibration = calibration_trials(settings, count_trials(sources, settings.task))
+    n_calibration = calibration_trials(settings, count_trials(sources, settings.task, model is None))
     return run_sources(Predictor(settings, n_calibration, model, trains_itself=True), sources, progress)
 
 

@@ -91,7 +91,7 @@ def _read(path: Path, settings: Settings) -> Recording | Epochs:
 
 def _trigger_markers(recording: Recording, settings: Settings) -> list[Marker]:
     picks = trigger_picks(recording.stream, settings.signal)
-    edges = EdgeFinder(settings.signal.trigger_mask)
+    edges = EdgeFinder(settings.signal)
     return (
         [m for chunk in recording.chunks() for m in edges(chunk.data[:, picks], chunk.stamps)]
         if picks

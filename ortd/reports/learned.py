@@ -24,7 +24,8 @@ def class_means(page: Page, predictor: Predictor) -> None:
     model = predictor.model
     assert model is not None
     took_over = next(
-        (a.record.trial for a in predictor.answers if a.model is model), len(predictor.answers) + 1
+        (a.record.trial for a in predictor.answers if a.model_number == predictor.model_number),
+        len(predictor.answers) + 1,
     )
     examples = [
         e for e in predictor.examples if e.trial < took_over and e.trial not in model.training.artefact_trials
@@ -74,7 +75,7 @@ def weights(page: Page, predictor: Predictor) -> None:
     voted = [
         (a.record.trial, a.votes * a.side)
         for a in predictor.answers
-        if a.model is model and a.votes is not None
+        if a.model_number == predictor.model_number and a.votes is not None
     ]
     steps = np.cumsum([np.zeros(len(kinds)), *(step for _, step in voted)], axis=0)
     trials = [voted[0][0] - 1 if voted else 0, *(trial for trial, _ in voted)]

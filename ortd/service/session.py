@@ -46,7 +46,7 @@ class Session:
         self.revision = 0
         self._announced: State = "waiting"
         self._triggers: list[int] = []
-        self._edges = EdgeFinder(0)
+        self._edges = EdgeFinder(self.settings.signal)
         self._predictions, self._markers = text_outlet(PREDICTIONS_OUTLET), text_outlet(MARKERS_OUTLET)
         self.own_uids = {outlet.get_info().uid() for outlet in (self._predictions, self._markers)}
 
@@ -92,7 +92,7 @@ class Session:
     def connect(self, stream: Stream, dtype: str) -> None:
         with self.lock:
             self._triggers = trigger_picks(stream, self.settings.signal)
-            self._edges = EdgeFinder(self.settings.signal.trigger_mask)
+            self._edges = EdgeFinder(self.settings.signal)
             self.engine.connect(stream)
             self.stream = stream
             self.metrics.connections.inc()

@@ -18,8 +18,9 @@ def trigger_picks(stream: Stream, signal: SignalSettings) -> list[int]:
 class EdgeFinder:
     """Reports each change to a non-zero code, across chunks. The level it starts at is no event."""
 
-    def __init__(self, mask: int) -> None:
-        self._mask = mask
+    def __init__(self, signal: SignalSettings) -> None:
+        # Triggers are digitised with the signal, and so share its delay.
+        self._mask, self._delay = signal.trigger_mask, signal.delay
         self._last: Array | None = None
 
     def __call__(self, values: Array, stamps: Array) -> list[Marker]:
@@ -31,5 +32,6 @@ class EdgeFinder:
         codes = np.where(whole == -1, 0, whole & self._mask)
         before = np.vstack([codes[:1] if self._last is None else self._last, codes[:-1]])
         self._last = codes[-1:]
+        stamps = stamps - self._delay
         samples, channels = np.nonzero((codes != before) & (codes != 0))
         return [Marker(float(stamps[s]), str(codes[s, c])) for s, c in zip(samples, channels, strict=True)]

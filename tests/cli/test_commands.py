@@ -41,6 +41,8 @@ def test_a_model_carries_its_settings(ortd, tmp_path, recording):
     assert "Electrodes" in ortd("train", recording, "-o", model, "--set", "task.lead=0.2").out
     first = ortd.json("replay", recording, "--model", model)["trials"][0]
     assert (first["go_time"], first["cutoff_time"], first["latency_ms"]) == (7, 6.8, None)
+    blind = ortd.json("replay", recording, "--model", model, "--set", "task.left=a", "--set", "task.right=b")
+    assert (blind["trials"][0]["score"], blind["summary"]["n_tested"]) == (first["score"], 0)
     assert "cannot honour" in ortd.refuses("replay", recording, "--model", model, "--set", "task.lead=0.5")
 
 

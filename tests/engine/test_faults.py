@@ -156,12 +156,9 @@ def test_a_failed_training_leaves_the_old_model_in_place():
 
 
 def test_retraining_follows_its_schedule_and_frozen_weights_stay():
-    predictor = replay(
-        [game()], settings(training_trials=30, training_retrain_every=10, decoder_learning_rate=0)
-    )
-    models = [answer.model for answer in predictor.answers]
-    assert [index for index in range(1, 50) if models[index] is not models[index - 1]] == [30, 40]
-    assert (models[-1].decoder.weights == 1).all()
+    predictor = replay([game()], settings(training_trials=30, training_retrain_every=10))
+    assert [answer.model_number for answer in predictor.answers] == [0] * 30 + [1] * 10 + [2] * 10
+    assert (replay([game()], settings(decoder_learning_rate=0)).model.decoder.weights == 1).all()
 
 
 @pytest.mark.parametrize("reference", ["average", "bipolar"])

@@ -100,9 +100,9 @@ def test_an_offset_that_persists_is_a_gap(kind):
 def test_trigger_edges_across_chunks(idle):
     codes = np.array([0, 0, 5, 5, 5, 0, 7, 9, 9, 0])
     values = np.where(codes, codes + (idle if idle < -1 else 0), idle)[:, None].astype(np.float32)
-    edges = EdgeFinder(0xFF)
+    edges = EdgeFinder(settings(signal_trigger_mask=0xFF, signal_delay=0.5).signal)
     found = edges(values[:3], np.arange(3.0)) + edges(values[3:], np.arange(3.0, 10))
-    assert found == [(2, "5"), (6, "7"), (7, "9")]
+    assert found == [(1.5, "5"), (5.5, "7"), (6.5, "9")]
 
 
 def test_references_by_hand():

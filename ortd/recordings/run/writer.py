@@ -33,6 +33,7 @@ class Writer:
         self._folder = folder
         self._before_flush = before_flush
         self._jobs: deque[Job] = deque()
+        self._unsynced: deque[Path] = deque()
         self._files: dict[str, int] = {}
         self._wake, self._closing = threading.Event(), threading.Event()
         self._added = self._written = 0
@@ -78,6 +79,7 @@ class Writer:
                     (self._folder / job.name).parent.mkdir(exist_ok=True)
                     with replacing(self._folder / job.name) as scratch:
                         scratch.write_bytes(job.content())
+                    self._unsynced.append(self._folder / job.name)
                 else:
                     self._append(job.name, job.content())
                 self._written += self._jobs.popleft().size
@@ -93,6 +95,9 @@ class Writer:
         self._flush()
 
     def _sync(self) -> None:
+        for _ in range(len(self._unsynced)):  # These first, since the journal names them.
+            with suppress(OSError), self._unsynced.popleft().open("r+b") as whole:
+                os.fsync(whole)
         for file in list(self._files.values()):
             with suppress(OSError):
                 os.fsync(file)
