@@ -1,6 +1,7 @@
 """Reading text however it was saved, and writing files without losing the old one."""
 
 import codecs
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,11 +19,12 @@ _BYTE_ORDER_MARKS = (
 
 
 def decode(raw: bytes) -> str:
-    """UTF-8, else the Western Windows code page. Never fails."""
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    """UTF-8, even with a stray byte; else this Windows's code page, or the Western one. Never fails."""
+    text = raw.decode("utf-8", errors="replace")
+    n_broken = text.count("\ufffd")
+    if not n_broken or len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * n_broken:
+        return text
+    return raw.decode("mbcs" if sys.platform == "win32" else "cp1252", errors="replace")
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:

@@ -1,6 +1,7 @@
 """Matching marker labels as vendors write them against labels as people type them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
@@ -23,7 +24,7 @@ def label_of(value: object) -> str:
 
 
 def _canonical(text: str) -> str:
-    text = " ".join(text.replace("\0", " ").casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("\0", " ").casefold().split())
     if number := _NUMBER.fullmatch(text):
         return number[1].strip("+") + number[2]
     if code := _BRAINVISION_CODE.fullmatch(text):

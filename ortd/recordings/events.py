@@ -6,7 +6,7 @@ import numpy as np
 
 from ortd.datatypes import Array, Marker
 from ortd.engine.trials import roles
-from ortd.errors import OrtdError
+from ortd.errors import OrtdError, listing
 from ortd.recordings.recording import Source
 from ortd.recordings.tables import is_number, read_table
 from ortd.settings import Settings
@@ -50,13 +50,19 @@ def read_events(path: Path, settings: Settings, source: Source) -> list[Marker]:
     markers = []
     if names.start_column:
         starts = seconds(names.start_column, "Correct events.start_column.")
-        onsets = starts if table.find("onset") is None else seconds("onset", "")
-        onsets = np.where(np.isnan(onsets), starts, onsets)
+        onsets = starts * np.nan if table.find("onset") is None else seconds("onset", "")
+        # An outcome with no time of its own is put at go. One with no start must not go to another trial.
+        onsets = np.where(
+            np.isnan(onsets) | np.isnan(starts), starts + max(settings.task.go_after, 0), onsets
+        )
         opener = next((name for name in settings.task.start if not roles(name, settings.task)[2]), None)
         if opener is None:
             raise OrtdError("With events.start_column, task.start must not be one of the outcome markers.")
         markers = [Marker(start, opener) for start in starts[np.isfinite(starts)].tolist()]
     else:
         onsets = seconds("onset", "Call the column of times onset, or name it in events.start_column.")
+    lines = zip(table.rows, labels, np.isnan(onsets), strict=True)
+    if untimed := [line for (line, _), label, missing in lines if label and missing]:
+        source.notes.append(f"These lines of {path.name} have no time, and are left out: {listing(untimed)}.")
     rows = zip(onsets.tolist(), labels, strict=True)
     return markers + [Marker(time, label) for time, label in rows if label and np.isfinite(time)]

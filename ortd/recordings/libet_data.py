@@ -10,7 +10,7 @@ from ortd.channels import NEURAL_TYPES, locate, require
 from ortd.datatypes import Array
 from ortd.errors import OrtdError, brief
 from ortd.recordings.formats.mne_files import quietly
-from ortd.recordings.tables import Table, read_table
+from ortd.recordings.tables import Table, is_number, read_table
 
 _WAIT_COLUMNS = ("waiting_time", "waiting_times", "wait", "waits", "wait_time", "wt", "waitingtime")
 _TIME_COLUMNS = ("time", "times", "t")
@@ -20,7 +20,7 @@ def read_waits(path: Path, column: str | None) -> tuple[Array, int]:
     """The waits in seconds, and how many rows had none."""
     names = [column] if column else _WAIT_COLUMNS
     table = read_table(path, names)
-    only = len(table.header) == 1 and not column
+    only = len(table.header) == 1 and not column and table.find("trial", "subject", "index") is None
     waits = table.numbers(
         0
         if only
@@ -44,7 +44,12 @@ def _from_evoked(path: Path) -> tuple[Array, list[str], Array]:
 
 def _from_table(table: Table, sfreq: float | None, zero: int | None) -> tuple[Array, list[str], Array]:
     time = table.find(*_TIME_COLUMNS)
-    columns = [column for column in range(len(table.header)) if column != time]
+    is_wide = (
+        len(table.header) > len(table.rows) and time is None
+    )  # A row a channel, beginning with its name.
+    columns = [
+        c for c in range(is_wide, len(table.header)) if c != time and any(map(is_number, table.texts(c)))
+    ]
     if time is not None and columns:
         return (
             table.numbers(time),
@@ -56,10 +61,8 @@ def _from_table(table: Table, sfreq: float | None, zero: int | None) -> tuple[Ar
             f"{table.path} has no column of times beside its amplitudes. Give its rate with --sfreq, and the "
             "sample of the movement, counted from 0, with --zero."
         )
-    if len(table.header) > len(table.rows):  # A row a channel, each beginning with its name.
-        names, data = table.texts(0), np.array([table.numbers(column) for column in columns[1:]]).T
-    else:
-        names, data = table.header, np.array([table.numbers(column) for column in columns])
+    data = np.array([table.numbers(column) for column in columns]).reshape(len(columns), len(table.rows))
+    names, data = (table.texts(0), data.T) if is_wide else ([table.header[c] for c in columns], data)
     return (np.arange(data.shape[1]) - zero) / sfreq, names, data
 
 
@@ -71,6 +74,8 @@ def read_potential(
     times, names, data = (
         _from_evoked(path) if is_fif else _from_table(read_table(path, _TIME_COLUMNS), sfreq, zero)
     )
+    if not data.size:
+        raise OrtdError(f"{path} holds no amplitudes.")
     if len(times) < 2 or not (np.diff(times) > 0).all():
         raise OrtdError(f"The times in {path} must rise from row to row, and none may be missing.")
     if times[0] < -100:

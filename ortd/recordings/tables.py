@@ -20,7 +20,9 @@ _DELIMITERS = "\t;,| "
 _TITLE_ROWS = 50
 _EMPTY = frozenset({"", "n/a", "na", "n.a.", "#n/a", "nan", "null", "none", "-", "–", "—", "."})
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|```")  # #DIV/0! is a spreadsheet's error.
+_UNIT = re.compile(r"[(\[]?(m?s|sec|seconds|[μum]?v|hz|-|)[)\]]?", re.IGNORECASE)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
 
 Row = tuple[int, list[str]]
 
@@ -153,7 +155,8 @@ def read_table(path: Path, wanted: Sequence[str]) -> Table:
     header = rows[at][1] if at >= 0 else [f"column {number + 1}" for number in range(len(rows[0][1]))]
     body = []
     for line, cells in rows[at + 1 :]:
-        if cells == header or (cells[0].startswith("#") and cells[0].casefold() not in _EMPTY):
+        is_units = not body and all(map(_UNIT.fullmatch, cells))
+        if cells == header or is_units or _COMMENT.match(cells[0]):
             continue
         if len(cells) > len(header) and delimiter in ", ":
             raise OrtdError(
