@@ -9,6 +9,8 @@ from pathlib import Path
 from ortd.errors import OrtdError
 
 MAX_TEXT_BYTES = 50_000_000
+#: How ortd's own outputs begin.
+TABLE_BEGINS, REPORT_BEGINS = (b"trial\tgo_time", b"subject\ttrial\t"), (b"<!doctype html>",)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,10 +48,17 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_writable(path: Path, spare: Iterable[Path] = ()) -> None:
-    """Before the long work, refuse an output path that is hopeless, or is an input to `spare`."""
+def check_writable(path: Path, spare: Iterable[Path] = (), begins: tuple[bytes, ...] = (b"",)) -> None:
+    """Before the long work, refuse an output path that is hopeless, or is an input to `spare`.
+
+    A file that is there already is replaced only if it `begins` as this kind of output does.
+    """
     if path.exists() and any(other.exists() and path.samefile(other) for other in spare):
         raise OrtdError(f"{path} is one of the inputs. Give another name for the output.")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if not file.read(100).startswith(begins):
+                raise OrtdError(f"{path} holds something else, so it is left alone. Give another name.")
     if path.is_dir():
         raise OrtdError(f"{path} is a folder. Give the name of a file to write.")
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -28,7 +28,15 @@ class Result(NamedTuple):
 
 def p_value(seed: int, habit: str, effect: float, kind: str = "etc") -> Result:
     simulation = Simulation(
-        trials=120, channels=16, sfreq=100, pause=1.5, effect=effect, seed=seed, subject=seed, **HABITS[habit]
+        trials=120,
+        accumulator="white",
+        channels=16,
+        sfreq=100,
+        pause=1.5,
+        effect=effect,
+        seed=seed,
+        subject=seed,
+        **HABITS[habit],
     )
     settings = apply(Settings(), {"training.trials": 50, "decoder.kind": kind})
     summary = summarise(replay([as_recording(SimulatedSubject(simulation))], settings).records)

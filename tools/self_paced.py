@@ -83,11 +83,10 @@ def _rows(path: Path) -> Iterator[list[str]]:
     }
     for name, run in decoders.items():
         scores = run()
-        yield [
-            name,
-            f"{np.isfinite(scores).sum()} of {len(scores)}",
-            *(f"{share:.1%}" for share in accuracies(scores, is_left)),
+        shares = [
+            f"{share:.1%}" if np.isfinite(scores).any() else "–" for share in accuracies(scores, is_left)
         ]
+        yield [name, f"{np.isfinite(scores).sum()} of {len(scores)}", *shares]
 
 
 if __name__ == "__main__":

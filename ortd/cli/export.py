@@ -32,9 +32,11 @@ def run(
     json: Json = False,
 ) -> None:
     """Write a run folder as FIF, BrainVision or BIDS, with markers and predictions as events."""
+    from ortd.channels import NEURAL_TYPES
     from ortd.cli import output
     from ortd.cli.inputs import open_inputs
-    from ortd.errors import OrtdError
+    from ortd.errors import OrtdError, listing
+    from ortd.evaluate.caveats import clock_steps
     from ortd.files import check_writable
     from ortd.recordings import export
     from ortd.recordings.recording import Recording
@@ -72,6 +74,16 @@ def run(
                 export.write_brainvision(recording, markers, paths[index])
             else:
                 export.write_fif(recording, n_samples, markers, paths[index])
+    for warning in clock_steps(recordings):
+        output.note(f"Note: {warning}")
+    stream = recordings[0].stream
+    kinds = zip(stream.ch_names, stream.ch_types, strict=True)
+    unfit = [name for name, own in kinds if own not in {*NEURAL_TYPES, "stim"} or name in stream.bads]
+    if unfit and kind == Format.BRAINVISION:
+        output.note(
+            "Note: BrainVision has no channel types or bad marks. "
+            f"When you read it, name {listing(unfit)} in signal.exclude."
+        )
     if json:
         output.show_json({"files": [str(path) for path in paths]})
     else:

@@ -7,7 +7,7 @@ from ortd.cli.output import note
 from ortd.config import read_overrides
 from ortd.decode import model_file
 from ortd.evaluate.subject import Subject, open_subject
-from ortd.files import check_writable
+from ortd.files import REPORT_BEGINS, TABLE_BEGINS, check_writable
 
 
 def open_inputs(
@@ -16,12 +16,14 @@ def open_inputs(
     assignments: Sequence[str] | None,
     events: Sequence[Path] | None,
     model: Path | None = None,
-    outputs: Sequence[Path | None] = (),
+    tsv: Path | None = None,
+    report: Path | None = None,
 ) -> Subject:
     overrides = read_overrides(config, assignments or [])
     subject = open_subject(paths, overrides, model_file.load(model) if model else None, events or [])
-    for output in filter(None, outputs):
-        check_writable(output, [*paths, *(events or []), *map(Path, filter(None, [model, config]))])
+    for output, begins in ((tsv, TABLE_BEGINS), (report, REPORT_BEGINS)):
+        if output:
+            check_writable(output, [*paths, *(events or [])], begins)
     for source in subject.sources:
         for text in source.notes:
             note(f"{source.name}: {text}")

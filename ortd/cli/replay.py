@@ -20,7 +20,7 @@ def run(
     from ortd.evaluate.trial_table import trials_tsv
     from ortd.evaluate.wording import TRIAL_COLUMNS, model_rows, summary_rows, trial_cells
 
-    subject = open_inputs(recordings, config, assignments, events, model, [tsv])
+    subject = open_inputs(recordings, config, assignments, events, model, tsv)
     with out.progress("Replaying") as progress:
         predictor = subject.replay(progress)
     records, warnings = predictor.records, caveats(subject, predictor)

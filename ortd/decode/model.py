@@ -51,6 +51,7 @@ class ModelDescription(BaseModel):
 class Model:
     """`usual` (4, channels) holds each electrode's levels in calibration.
 
+    `fingerprints` (trials, 16) are those of the training trials on the first channel.
     `epoch_span` is the window, in seconds from go, of a model trained on an epochs file.
     """
 
@@ -59,6 +60,7 @@ class Model:
     usual: Array
     decoder: Decoder
     training: TrainingReport
+    fingerprints: Array
     epoch_span: tuple[float, float] | None = None
 
     @cached_property

@@ -42,7 +42,7 @@ def to_bytes(model: Model) -> bytes:
         "spatial_bias": decoder.spatial.bias if decoder.spatial else None,
         "blend": decoder.blend,
     }
-    arrays = {"usual": model.usual, "weights": decoder.weights}
+    arrays = {"usual": model.usual, "weights": decoder.weights, "fingerprints": model.fingerprints}
     parts: dict[str, Any] = {"etc": decoder.ensemble, **(decoder.spatial.readers if decoder.spatial else {})}
     for prefix, part in parts.items():
         if part is not None:
@@ -88,7 +88,15 @@ def _parse(archive: zipfile.ZipFile) -> Model:
     )
     training = TrainingReport.model_validate(header["training"])
     span = header["epoch_span"]
-    return Model(settings, tuple(header["ch_names"]), array("usual"), decoder, training, span and tuple(span))
+    return Model(
+        settings,
+        tuple(header["ch_names"]),
+        array("usual"),
+        decoder,
+        training,
+        array("fingerprints"),
+        span and tuple(span),
+    )
 
 
 def rehearse(model: Model) -> None:

@@ -84,4 +84,5 @@ def train(training_set: TrainingSet) -> Model:
         },
         artefact_trials=[examples[index].trial for index in np.flatnonzero(~screening.good_trials)],
     )
-    return Model(settings, names, screening.usual[:, channels], decoder, report, epoch_span)
+    fingerprints = np.array([example.window.fingerprint(int(channels.argmax())) for example in clean])
+    return Model(settings, names, screening.usual[:, channels], decoder, report, fingerprints, epoch_span)

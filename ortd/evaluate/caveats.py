@@ -5,14 +5,15 @@ import re
 import numpy as np
 from scipy.stats import binom
 
-from ortd.channels import plain_name
+from ortd.channels import locate, plain_name
 from ortd.datatypes import HANDS, Array
 from ortd.decode.model import Model
 from ortd.engine.predictor import Predictor
 from ortd.errors import listing
+from ortd.evaluate.replay import Sources
 from ortd.evaluate.statistics import Summary, summarise
 from ortd.evaluate.subject import Subject
-from ortd.recordings.recording import Epochs
+from ortd.recordings.recording import Epochs, Recording
 from ortd.recordings.simulated import is_simulated
 from ortd.signal.filters import RHYTHMS_HZ
 
@@ -80,6 +81,42 @@ def _timing(subject: Subject, predictor: Predictor) -> str:
     return ""
 
 
+def _seen_before(subject: Subject, predictor: Predictor) -> str:
+    model = subject.model
+    (channel,) = locate(model.ch_names[:1], predictor.ch_names) if model else (0,)
+    known = list(model.fingerprints) if model else []
+    repeated = 0
+    for answer in predictor.answers:
+        if answer.trial.window is not None and np.ptp(own := answer.trial.window.fingerprint(channel or 0)):
+            same = np.abs(np.reshape(known, (-1, len(own))) - own).max(axis=1) < 1e-3 * np.ptp(own)
+            repeated += bool(answer.record.score is not None and same.any())
+            known.append(own)
+    if not repeated:
+        return ""
+    return (
+        f"{repeated} scored trials are ones that the model was trained on, or that came before. "
+        "The accuracy and "
+        "p are inflated, and must not be reported. Test on other recordings."
+    )
+
+
+def _outcomes(predictor: Predictor) -> str:
+    unknown, total = sum(record.actual is None for record in predictor.records), len(predictor.records)
+    advice = "Check that task.start matches one marker a trial, and check task.left and task.right."
+    return f"{unknown} of {total} trials have no outcome. {advice}" if unknown > max(1, total / 5) else ""
+
+
+def clock_steps(sources: Sources) -> list[str]:
+    """What was noticed while these were read."""
+    return [
+        f"The stamps of {source.name} step backwards near {source.stepped_back:.1f} s, so "
+        "some times occur twice. "
+        "Trials around there may have been matched with the wrong signal."
+        for source in sources
+        if isinstance(source, Recording) and source.stepped_back is not None
+    ]
+
+
 def _reproduction(subject: Subject, predictor: Predictor) -> str:
     live = subject.run.records if subject.run else []
     pairs = zip(live, predictor.records, strict=False)
@@ -100,8 +137,9 @@ def caveats(subject: Subject, predictor: Predictor) -> list[str]:
         "This signal is simulated. Its accuracy says nothing about real brains."
         * any(map(is_simulated, subject.sources)),
         predictor.note,
-        "No trial has an outcome, so none is scored. Check task.left and task.right."
-        * (not any(record.actual in HANDS for record in predictor.records)),
+        _seen_before(subject, predictor),
+        _outcomes(predictor),
+        *clock_steps(subject.sources),
         _history(summarise(predictor.records)),
         _eyes(predictor.model),
         _timing(subject, predictor),

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from ortd.datatypes import HANDS, Outcome, TrialRecord
 from ortd.decode.model import Model
 from ortd.evaluate.replay import Cut, rerun
+from ortd.evaluate.statistics import contexts
 
 
 class PermutationTest(BaseModel):
@@ -24,7 +25,7 @@ class PermutationTest(BaseModel):
 def shuffled(outcomes: Sequence[Outcome | None], rng: np.random.Generator) -> list[Outcome | None]:
     """Hands change places only among trials that follow the same outcome, so carry-over keeps its edge."""
     strata = defaultdict(list)
-    for index, (previous, outcome) in enumerate(zip([None, *outcomes], outcomes, strict=False)):
+    for index, (previous, outcome) in enumerate(zip(contexts(outcomes), outcomes, strict=True)):
         if outcome in HANDS:
             strata[previous].append(index)
     source = np.arange(len(outcomes))

@@ -55,7 +55,7 @@ def _play(engine: Engine, recording: Recording, progress: Progress) -> None:
     for marker in recording.markers:
         engine.note(marker)
     waiting = engine.book.waiting
-    for chunk in recording.chunks():
+    for chunk in recording.watched_chunks():
         for _ in engine.feed(chunk):
             while waiting and (waiting[0].start in recording.missed or engine.has_next_window):
                 late = waiting[0].start in recording.missed

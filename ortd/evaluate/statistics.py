@@ -61,11 +61,22 @@ def conditional_test(
     return min(1.0, float(pmf[(said == actual).sum() :].sum())), float(pmf @ np.arange(len(pmf)))
 
 
+def contexts(outcomes: Sequence[str | None]) -> list[tuple[str | None, str | None]]:
+    """For each trial, the previous outcome and the last hand raised.
+
+    They differ after an error or a false start.
+    """
+    found: list[tuple[str | None, str | None]] = [(None, None)]
+    for outcome in outcomes:
+        found.append((outcome, outcome if outcome in HANDS else found[-1][1]))
+    return found[:-1]
+
+
 def history_credit(outcomes: Sequence[str | None]) -> list[float]:
     """For each trial, 1, ½ or 0: was it the hand that had so far most often followed the previous one?"""
     followers: defaultdict[str | None, Counter[str | None]] = defaultdict(Counter)
     credits = []
-    for previous, outcome in zip([None, *outcomes], outcomes, strict=False):
+    for (_, previous), outcome in zip(contexts(outcomes), outcomes, strict=True):
         seen = followers[previous]
         credits.append(float(np.sign(seen[outcome] - seen["right" if outcome == "left" else "left"]) + 1) / 2)
         seen[outcome] += 1
@@ -77,7 +88,7 @@ def summarise(*sequences: Sequence[TrialRecord]) -> Summary:
     records = [record for sequence in sequences for record in sequence]
     outcomes = [record.actual for record in records]
     own = [[record.actual for record in sequence] for sequence in sequences]
-    strata = [(subject, previous) for subject, seen in enumerate(own) for previous in [None, *seen][:-1]]
+    strata = [(subject, previous) for subject, seen in enumerate(own) for previous in contexts(seen)]
     tested = [
         index for index, record in enumerate(records) if record.actual in HANDS and not record.calibration
     ]

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ortd.datatypes import TIME_EPSILON, Array, Chunk, Marker, Stream
+from ortd.signal.clock import BREAK_SECONDS
 
 _BLOCK_VALUES = 2**20
 
@@ -34,6 +37,18 @@ class Recording(Source):
     #: Starts of the trials whose data missed the deadline when this was live.
     missed: frozenset[float] = frozenset()
     description: str = ""
+    #: Where its stamps were seen to go backwards, in seconds from the origin.
+    stepped_back: float | None = None
+
+    def watched_chunks(self) -> Iterator[Chunk]:
+        """`chunks()`, setting `stepped_back` on the way."""
+        last = np.nan
+        for chunk in self.chunks():
+            backward = np.flatnonzero(np.diff(chunk.stamps, prepend=last) < -BREAK_SECONDS)
+            if len(backward) and self.stepped_back is None:
+                self.stepped_back = float(chunk.stamps[backward[0]] - self.origin)
+            last = chunk.stamps[-1]
+            yield chunk
 
 
 @dataclass(kw_only=True)
@@ -58,14 +73,14 @@ def block_size(n_channels: int) -> int:
     return max(512, _BLOCK_VALUES // n_channels)
 
 
-def with_restarts(chunks: Iterable[Chunk], samples: Iterable[int]) -> Iterator[Chunk]:
-    """The same signal, starting afresh at each of these sample numbers."""
+def split_at(chunks: Iterable[Chunk], samples: Iterable[int], restart: bool = False) -> Iterator[Chunk]:
+    """The same signal, with a chunk beginning at each of these sample numbers."""
     pending, done = sorted(set(samples), reverse=True), 0
     for chunk in chunks:
         while pending and pending[-1] < done + len(chunk.stamps):
-            at = max(0, pending.pop() - done)
-            if at:
+            if at := max(0, pending.pop() - done):
                 yield chunk.part(0, at)
-            chunk, done = chunk.part(at)._replace(restart=True), done + at
+            chunk, done = chunk.part(at), done + at
+            chunk = chunk._replace(restart=chunk.restart or restart)
         yield chunk
         done += len(chunk.stamps)

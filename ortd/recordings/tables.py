@@ -153,7 +153,7 @@ def read_table(path: Path, wanted: Sequence[str]) -> Table:
     if not rows:
         raise OrtdError(f"{path} is empty.")
     header = rows[at][1] if at >= 0 else [f"column {number + 1}" for number in range(len(rows[0][1]))]
-    body = []
+    body: list[Row] = []
     for line, cells in rows[at + 1 :]:
         is_units = not body and all(map(_UNIT.fullmatch, cells))
         if cells == header or is_units or _COMMENT.match(cells[0]):

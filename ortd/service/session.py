@@ -26,6 +26,7 @@ from ortd.stream_info import MARKERS_OUTLET, PREDICTIONS_OUTLET
 State = Literal["waiting", "calibrating", "predicting", "reconnecting"]
 #: A marker stamped further than this from its arrival is on another clock.
 MARKER_CLOCK_TOLERANCE = 60.0
+_MARKER_AHEAD_SECONDS = 0.25
 _QUIET_SECONDS = 0.05
 
 
@@ -120,6 +121,13 @@ class Session:
                 remedy = "Its markers are being timed by their arrival, which is less exact."
                 self.report(f"marker_clock:{source}", f"{clock_problem(source, marker.time, now)} {remedy}")
                 marker = Marker(now, marker.label)
+            elif marker.time - now > _MARKER_AHEAD_SECONDS:
+                self.report(
+                    f"marker_clock:{source}",
+                    f"Markers from '{source}' are stamped ahead of their arrival. "
+                    "If its clock is wrong, cut-offs "
+                    "fall after the movement, and the accuracy is false. It should use LSL's local_clock().",
+                )
             if self.recorder:
                 self.recorder.marker(marker, source)
             self._emit(self.engine.mark(marker, now))

@@ -33,7 +33,7 @@ class Sources:
         self._lost = threading.Event()
         #: The marker streams that are open or being opened, by uid.
         self._markers: dict[str, tuple[StreamInfo, threading.Event]] = {}
-        self._began = local_clock()
+        self._began = self._opened = local_clock()
         self.notes: list[str] = []
         crew.repeat(self._look)
 
@@ -112,25 +112,32 @@ class Sources:
             self._lost.set()
 
     def _open_signal(self, found: Found) -> None:
-        session = self._session
+        session, silent = self._session, self._signal
+        if silent and silent.info.uid == found.info.uid and local_clock() - self._opened < SILENCE_SECONDS:
+            return
         inlet = Inlet(found)
         stream, notes = describe(inlet.info, session.settings.signal)
         # A sender may begin as soon as its signal has a listener, and its first marker must not be missed.
         for _, opened in list(self._markers.values()):
             opened.wait(1.0)
+        # A silent inlet is given up only once its successor is receiving, so that no sample falls between.
+        if silent:
+            inlet.start()
         with session.lock:
             if session.connected:  # The silent stream has spoken again.
                 return
             session.connect(stream, DTYPES[inlet.info.format])
-            self._signal, self.notes = inlet, notes
-        inlet.start()
-        session.report("signal", "")
-        session.set_connected(True)
+            self._signal, self.notes, self._opened = inlet if silent else None, notes, local_clock()
+        if not silent:
+            inlet.start()
+            self._signal = inlet
+            session.report("signal", "")
+            session.set_connected(True)
         self._crew.once(self._read_signal, inlet)
 
     def _read_signal(self, inlet: Inlet) -> None:
         session, name = self._session, inlet.info.name
-        heard = local_clock()
+        heard = local_clock() if session.connected else -SILENCE_SECONDS
         check_clock = self._clock_checker(name)
         try:
             while self._signal is inlet and not self._crew.stopping.is_set():

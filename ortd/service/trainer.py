@@ -59,6 +59,7 @@ class Trainer:
             requested, self._requested = self._requested, None
             if self._closed or not (requested or session.predictor.training_due):
                 return
+            due = session.predictor.next_training
         self.busy, failure = True, "Training was interrupted."
         try:
             with session.lock:
@@ -68,8 +69,10 @@ class Trainer:
             failure = ""
         except OrtdError as error:
             failure = str(error)
-            # Asking too early is answered, but is not a fault of the run.
-            if not self._closed and not (requested and isinstance(error, TooFewTrials)):
+            if requested and isinstance(error, TooFewTrials):
+                with session.lock:  # Asking too early is answered, and leaves the schedule as it was.
+                    session.predictor.next_training = due
+            elif not self._closed:
                 session.training_failed(error)
         finally:
             self.busy = False

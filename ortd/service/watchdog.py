@@ -71,6 +71,13 @@ class Watchdog:
         session.report(
             "outcomes", "Trials are ending without an outcome. Check task.left and task.right." * unanswered
         )
+        trials = [answer.trial for answer in predictor.answers[-_RECENT_TRIALS:]]
+        early = any(t.outcome in HANDS and (t.outcome_time or t.cutoff) < t.cutoff for t in trials)
+        leak = (
+            "Outcomes are coming before the cut-off. If they mark a movement or a cue, the accuracy is not "
+            "prediction. Check task.go_after."
+        )
+        session.report("early_outcome", leak * early)
         bad = recent[-1].bad_channels if recent else ()
         session.report(
             "channels", f"Bad in the last trial, and not voting: {listing(bad)}. Check them." if bad else ""

@@ -24,6 +24,11 @@ class Window:
     bands: Bands
     levels: Array
 
+    def fingerprint(self, channel: int) -> Array:
+        """A few of one channel's values (16,), by which this trial can be known again."""
+        slow = self.bands["slow"][channel]
+        return np.asarray(slow[np.linspace(0, len(slow) - 1, 16).astype(int)])
+
 
 def n_times(length: float, sfreq: float = SLOW_SFREQ) -> int:
     return max(1, int(length * sfreq + 1e-6))

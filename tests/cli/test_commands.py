@@ -64,6 +64,8 @@ def test_results_are_readable(ortd, recording, command):
         ("replay game.fif --set signal.channels=Cz", "signal.channels names Cz"),
         ("replay game.fif --set signal.exclude=Cz", "signal.exclude names Cz"),
         ("replay game.fif --tsv game.fif", "one of the inputs"),
+        ("replay game.fif --tsv notes.fif", "left alone"),
+        ("evaluate game.fif --report notes.fif", "left alone"),
         ("train game.fif -o .", "is a folder"),
         ("train game.fif -o notes.fif", "left alone"),
         ("train game.fif -o game.fif/m", "game.fif"),
@@ -96,3 +98,16 @@ def test_every_fault_is_in_the_help_and_a_file_with_all_of_them_replays(ortd, tm
     ortd.json("simulate", tmp_path / "a.xdf", *SMALL, *faults)
     assert len(ortd.json("inspect", tmp_path / "a.xdf")["gaps"]) == 8
     assert ortd.json("replay", tmp_path / "a.xdf")["summary"]["abstentions"]["gap"] >= 8
+
+
+def test_testing_on_the_training_trials_is_called_out(ortd, tmp_path, recording):
+    ortd.json("simulate", tmp_path / "other.fif", *SMALL, "--seed", 1)
+    ortd.json("export", recording, tmp_path / "copy.vhdr")
+    for _ in range(2):  # Earlier outputs are replaced without fuss.
+        ortd.json("train", recording, "-o", tmp_path / "m")
+        fresh = ortd.json(
+            "replay", tmp_path / "other.fif", "--model", tmp_path / "m", "--tsv", tmp_path / "t"
+        )
+    assert "inflated" not in " ".join(fresh["warnings"])
+    for arguments in ([tmp_path / "copy.vhdr", "--model", tmp_path / "m"], [recording, recording]):
+        assert "inflated" in " ".join(ortd.json("replay", *arguments)["warnings"])

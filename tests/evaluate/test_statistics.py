@@ -67,6 +67,8 @@ def test_a_favourite_hand_or_pure_alternation_is_never_significant():
     alternating = summarise(records("lr" * 25, "lr" * 25))
     assert (alternating.accuracy, alternating.p_value) == (1, 1)
     assert alternating.history_accuracy == 0.97
+    with_false_starts = summarise(records("-l-r" * 25, "-l-r" * 25))
+    assert (with_false_starts.accuracy, with_false_starts.p_value) == (1, 1)
 
 
 def test_history_guesses_from_the_past_alone():

@@ -1,4 +1,5 @@
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -63,9 +64,12 @@ def test_the_amplifier_starts_late_dies_and_comes_back_changed(model_path):
 def test_long_silence_reconnects_the_signal_but_not_the_markers(model_path):
     with ServiceProcess("--model", model_path) as service, Amplifier(NAMES, 200) as amp:
         amp.wait()
-        amp.hum(DATA, frozen=lambda now: 0.5 < now < 8)
+        amp.hum(DATA, frozen=lambda now: 0.5 < now < 10)
         until(lambda: "ortd_connections_total 2.0" in service.http.get("/metrics").text)
-        assert service.status()["streams"]["markers"] == ["amp-task"]
+        assert (service.status()["state"], service.status()["streams"]["markers"]) == (
+            "reconnecting",
+            ["amp-task"],
+        )
         until(lambda: service.status()["data_age"] < 0.2)
         assert one_trial(service)["score"] is not None
 
@@ -120,3 +124,36 @@ def test_one_hand_is_noticed_and_a_dead_trainer_is_replaced():
         worker.kill()
         play(*["right"] * 5)
         state_becomes(service, "predicting")
+
+
+def test_training_too_early_leaves_the_schedule_and_early_or_future_markers_are_named():
+    recording = short_game(trials=13)
+    data, stamps, _ = whole(recording)
+    hands, starts = (
+        [m for m in recording.markers if (m.label == "countdown") == is_start and m.label != "go"]
+        for is_start in (False, True)
+    )
+    enough = next(
+        n
+        for n in range(14)
+        if min(sum(m.label == hand for m in hands[:n]) for hand in ("left", "right")) == 4
+    )
+    last = starts[enough - 1].time
+    data[(stamps > last + 0.2) & (stamps < last + 0.21)] = (
+        np.nan
+    )  # It looks usable until training screens it.
+    chosen = SHORT | {"training.trials": 13, "decoder.min_accuracy": 0}
+    with ServiceProcess(*as_flags(chosen)) as service, amplifier_for(recording) as amp:
+        replies = []
+
+        def at(now):
+            if now > hands[enough - 1].time + 0.1 and not replies:
+                replies.append(pool.submit(service.http.post, "/v1/train"))
+
+        amp.wait()
+        with ThreadPoolExecutor(1) as pool:
+            amp.play(data, stamps, recording.markers, at=at)
+        assert "clean trials" in replies[0].result().json()["detail"]
+        state_becomes(service, "predicting")
+        amp.markers.push_chunk([["countdown"], ["left"]], pylsl.local_clock() + 0.6)
+        until(lambda: {"marker_clock", "early_outcome"} <= set(service.problems()))

@@ -166,7 +166,7 @@ def test_a_response_box_plays_the_computer_and_markers_go_out_on_lsl(service, vi
     shows(subject, "instructions")
     service.amp.markers.push_chunk([["11"], ["13"]])
     subject.wait_for_selector("body[data-screen='go'] #photodiode.lit")
-    service.amp.markers.push_sample(["12"], service.get("/v1/game")["game"]["go_time"] + 0.3)
+    service.amp.markers.push_sample(["12"], service.get("/v1/game")["game"]["go_time"] + 0.2)
     shows(subject, "over")
     (played,), record = service.get("/v1/game")["rounds"], service.get("/v1/predictions/latest")
     assert (played["subject_hand"], played["opponent_hand"], played["trial"]) == (
@@ -207,7 +207,7 @@ def test_the_console(service, visit):
     console.press("#drop-off", "Enter")
     until(lambda: service.get("/v1/settings")["decoder"]["drop_off"] == 0.25)
     assert service.get("/v1/settings")["signal"]["exclude"] == ["LA3"]
-    service.http.post("/v1/markers", json={"label": "countdown", "time": pylsl.local_clock() + 0.5})
+    service.http.post("/v1/markers", json={"label": "countdown", "time": pylsl.local_clock() + 0.2})
     expect(console.locator("#vote-title")).to_have_text("Provisional vote")
     assert until(lambda: (service.get("/v1/console")["countdown"] or {}).get("score") is not None, 5)
     expect(console.locator("#vote-title")).to_contain_text("Prediction, trial")

@@ -175,3 +175,19 @@ def test_a_disk_that_refuses_writes_raises_an_alarm_and_nothing_is_lost(ortd, mo
         process.rlimit(psutil.RLIMIT_FSIZE, (psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
         until(lambda: "disk" not in service.problems())
     assert ortd.json("replay", tmp_path / "run")["trials"] == without_latency(records)
+
+
+def test_replay_is_the_live_run_even_when_the_stamps_step_back(ortd, model_path, tmp_path):
+    recording = short_game(trials=5)
+    data, stamps, _ = whole(recording)
+    with (
+        ServiceProcess("--model", model_path, "--record", tmp_path / "run") as service,
+        amplifier_for(recording) as amp,
+    ):
+        amp.wait()
+        amp.play(data[:600][::-1], stamps[:600], shift=3.5)
+        amp.play(data[300:], stamps[300:], recording.markers)
+        records = service.get("/v1/predictions")
+    assert None not in [record["score"] for record in records]
+    assert ortd.json("replay", tmp_path / "run")["trials"] == without_latency(records)
+    assert "step backwards" in ortd("export", tmp_path / "run", tmp_path / "out.fif").err

@@ -15,7 +15,7 @@ from ortd.datatypes import Array, Chunk, Marker, Stream
 from ortd.errors import OrtdError, import_extra
 from ortd.files import read_text
 from ortd.recordings.formats import edf
-from ortd.recordings.recording import Epochs, Recording, block_size, with_restarts
+from ortd.recordings.recording import Epochs, Recording, block_size, split_at
 from ortd.settings import Settings
 
 #: Annotations that mark where two stretches of signal were joined.
@@ -125,7 +125,7 @@ def read_continuous(path: Path, settings: Settings) -> Recording:
         else total / sfreq,
         markers=markers,
         notes=notes,
-        chunks=lambda: with_restarts(blocks(), (round(join.time * sfreq) for join in joins)),
+        chunks=lambda: split_at(blocks(), (round(join.time * sfreq) for join in joins), restart=True),
         description=raw.info["description"] or "",
     )
 

@@ -1,6 +1,7 @@
 """Taking an engine through a run's journal, to replay the run or to resume it."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 
 from ortd.config import Overrides, apply
@@ -9,12 +10,11 @@ from ortd.decode import model_file
 from ortd.engine.engine import Engine
 from ortd.engine.predictor import Predictor
 from ortd.errors import OrtdError, brief
-from ortd.recordings.recording import Recording
+from ortd.recordings.recording import Recording, split_at
 from ortd.recordings.run.layout import Entry, Run, stream_of
+from ortd.recordings.run.signal import entries_by_file
 from ortd.settings import Settings
 from ortd.signal.window import Window
-
-_WRONG_CLOCK_SECONDS = 3600.0
 
 
 def schedule_of(predictor: Predictor) -> Entry:
@@ -77,23 +77,33 @@ def _follow(
 
 def replay_run(run: Run, recordings: dict[str, Recording], overrides: Overrides) -> Predictor:
     """Score the run again from its raw signal, with each model, setting and marker arriving when it did."""
-    pieces: Iterator[None] = iter(())
+    answers, position = entries_by_file(run), -1
+    pieces: Iterator[int] = iter(())
+
+    def feed(engine: Engine, file: str) -> Iterator[int]:
+        """Yields, after each piece, the start of the latest live chunk that an answer came from."""
+        starts = {entry["sample"] for entry in answers[file] if entry["type"] == "answer"}
+        done, latest = 0, -1
+        for chunk in split_at(recordings[file].chunks(), starts):
+            latest = done if done in starts else latest
+            for _ in engine.feed(chunk):
+                yield latest
+            done += len(chunk.stamps)
 
     def on_connect(engine: Engine, entry: Entry) -> None:
-        nonlocal pieces
+        nonlocal pieces, position
         if entry["sample"] == 0:  # Later connections to the same file are restarts within it.
             engine.connect(stream_of(entry))
-            pieces = (piece for chunk in recordings[entry["file"]].chunks() for piece in engine.feed(chunk))
+            pieces, position = feed(engine, entry["file"]), -1
 
     def window_for(engine: Engine, entry: Entry) -> Window | None:
-        if entry["fault"] or engine.front_end is None:
-            return None
-        cutoff = entry["record"]["cutoff_time"]
-        # Stamps far beyond the cut-off are from a wrong clock, and the live engine waited those out.
-        while not engine.has_next_window or engine.front_end.clock.newest > cutoff + _WRONG_CLOCK_SECONDS:
-            if next(pieces, "the end"):
-                return None
-        return engine.next_window()
+        nonlocal position
+        # Stamps may step back, so the place in the signal is found by the count, as far as the live chunk.
+        while not entry["fault"] and position <= entry["sample"]:
+            if position == entry["sample"] and engine.has_next_window and (window := engine.next_window()):
+                return window
+            position = next(pieces, sys.maxsize)
+        return None
 
     return _follow(run, overrides, on_connect, window_for).predictor
 

@@ -82,6 +82,7 @@ class Recorder:
         self._source: tuple[Stream, str] | None = None
         self._signal_file = ""
         self._n_samples, self._landmark = 0, -np.inf
+        self._newest_chunk = 0
         self._chunks: list[Chunk] = []
         self._markers: list[Marker] = []
         self._numbers = {
@@ -142,6 +143,7 @@ class Recorder:
             return
         with self._lock:
             self._chunks.append(chunk)
+            self._newest_chunk = self._n_samples
             self._n_samples += len(chunk.stamps)
 
     def marker(self, marker: Marker, source: str) -> None:
@@ -160,6 +162,7 @@ class Recorder:
                 self.log(
                     "answer",
                     start=event.trial.start,
+                    sample=self._newest_chunk,
                     fault=event.trial.fault,
                     record=record.model_dump(mode="json"),
                 )

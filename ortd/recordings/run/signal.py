@@ -7,12 +7,14 @@ from functools import partial
 from ortd.datatypes import Chunk, Marker
 from ortd.errors import OrtdError
 from ortd.recordings.formats.xdf import StoredStream, index_file
-from ortd.recordings.recording import Recording, with_restarts
+from ortd.recordings.recording import Recording, split_at
 from ortd.recordings.run.layout import Entry, Run, stream_of
 
 
 def _chunks(stored: StoredStream | None, connections: list[Entry]) -> Iterator[Chunk]:
-    return with_restarts(stored.blocks() if stored else (), (entry["sample"] for entry in connections))
+    return split_at(
+        stored.blocks() if stored else (), (entry["sample"] for entry in connections), restart=True
+    )
 
 
 def entries_by_file(run: Run) -> dict[str, list[Entry]]:

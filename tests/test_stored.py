@@ -1,0 +1,35 @@
+"""Models and run folders of every format version still open, whole."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from ortd.recordings.run.journal import resume
+from ortd.recordings.run.layout import Run
+
+every_version = pytest.mark.parametrize(
+    "stored", sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda path: path.name
+)
+
+
+@every_version
+def test_a_stored_run_replays_and_resumes(ortd, stored, tmp_path):
+    folder = shutil.copytree(stored / "run", tmp_path / "run")
+    live = [json.loads(line) for line in (folder / "trials.jsonl").read_text().splitlines()]
+    assert (
+        [trial["score"] for trial in ortd.json("replay", folder)["trials"]]
+        == [trial["score"] for trial in live]
+        != []
+    )
+    predictor = resume(Run.open(folder)).predictor
+    assert [record.model_dump(mode="json") for record in predictor.records] == live
+    assert len(predictor.examples) == len(live)
+
+
+@every_version
+def test_a_stored_model_scores_as_it_did(ortd, stored):
+    trials = ortd.json("replay", stored / "run", "--model", stored / "spatial.ortd")["trials"]
+    expected = json.loads((stored / "spatial-scores.json").read_text())
+    assert [trial["score"] for trial in trials] == pytest.approx(expected, abs=1e-5)
