@@ -29,7 +29,7 @@ class Result(NamedTuple):
 def p_value(seed: int, habit: str, effect: float, kind: str = "etc") -> Result:
     simulation = Simulation(
         trials=120,
-        accumulator="white",
+        accumulator="pink" if effect else "white",  # With no effect it is never seen, and white is quicker.
         channels=16,
         sfreq=100,
         pause=1.5,

@@ -104,7 +104,10 @@ def _scalp(names: tuple[str, ...], source: Source) -> Any:
         return None
     places: Mapping[str, Any] = source.positions
     if not set(names) <= set(places):
-        standard = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+        kind = (
+            "spherical_1005" if "spherical_1005" in mne.channels.get_builtin_montages() else "standard_1005"
+        )
+        standard = mne.channels.make_standard_montage(kind).get_positions()["ch_pos"]
         known = {plain_name(name): place for name, place in standard.items()}
         places = {name: known[plain_name(name)] for name in names if plain_name(name) in known}
     if len({tuple(places[name]) for name in names if name in places}) < len(names):

@@ -23,7 +23,7 @@ def as_raw(recording):
     )
     times, labels = zip(*recording.markers, strict=True)
     # MNE's exporters round down, so no time may fall a hair short of its sample.
-    return raw.set_annotations(mne.Annotations(np.add(times, 1e-7), 0, labels))
+    return raw.set_annotations(mne.Annotations(np.add(times, 6e-7), 0, labels))
 
 
 def by_mne(recording, path):

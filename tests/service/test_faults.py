@@ -21,6 +21,7 @@ def one_trial(service):
 
 def state_becomes(service, state):
     until(lambda: service.status()["state"] == state)
+    time.sleep(0.2)  # The next trial's window must not begin before the signal does.
 
 
 def test_a_short_freeze_costs_one_trial_and_no_sample(model_path):
@@ -53,7 +54,7 @@ def test_the_amplifier_starts_late_dies_and_comes_back_changed(model_path):
         assert "is gone" in service.problems()["signal"]
         assert one_trial(service)["reason"] == "late_data"
         with Amplifier(NAMES[::-1][:7], 400, "int16") as amp:
-            amp.hum(np.repeat(DATA, 2, axis=0)[:, ::-1][:, :7].astype(np.int16))
+            amp.hum(whole(short_game(sfreq=400)).data[:, ::-1][:, :7].astype(np.int16))
             until(lambda: "lacks LA1" in service.problems().get("signal", ""))
             service.http.patch("/v1/settings", json={"exclude": ["LA1"]}).raise_for_status()
             state_becomes(service, "predicting")
