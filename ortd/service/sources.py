@@ -59,9 +59,10 @@ class Sources:
                     session.report("signal", str(error))
                 self._crew.stopping.wait(_REST_SECONDS if found else 0)
             except Lost:
-                session.report(
-                    "signal", "The signal stream is listed but does not answer. Restart its program."
-                )
+                if session.stream is None:  # A stream that has just died stays listed for a moment.
+                    session.report(
+                        "signal", "The signal stream is listed but does not answer. Check the firewall."
+                    )
         else:
             rivals = signal_candidates(infos, name)
             warning = (
