@@ -49,7 +49,7 @@ class Measurement:
 
 
 class Load:
-    """Ten seconds of simulated signal, sent forward and backward without end, in 10 ms chunks."""
+    """Six seconds of simulated signal, sent forward and backward without end, in 10 ms chunks."""
 
     def __init__(self, channels: int, sfreq: float) -> None:
         confine()
@@ -57,7 +57,7 @@ class Load:
             Simulation(trials=1, channels=channels, sfreq=sfreq, go_after=5, pause=2.5, effect=0)
         )
         self._size = round(sfreq * CHUNK_SECONDS)
-        data = np.concatenate([chunk.data for chunk in subject.chunks()])[: 600 * self._size]
+        data = np.concatenate([chunk.data for chunk in subject.chunks()])[: 599 * self._size]
         self._chunks = np.concatenate([data, data[::-1]]).reshape(-1, self._size, channels)
         self._markers = text_outlet("load-markers")
         self._signal = open_outlet(info_for(replace(subject.stream, name="load"), np.float32))

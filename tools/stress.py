@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ortd.recordings.run.layout import Run
+from ortd.decode import model_file
 from tools.browser import chromium
 from tools.live_load import Load, Measurement, trained_model
 from tools.service_process import ServiceProcess
@@ -34,6 +34,7 @@ def _row(name: str, result: Measurement) -> list[object]:
 def everything_on(folder: Path, trials: int) -> list[object]:
     many = {
         "decoder.max_windows": 400,
+        "decoder.merge_within": 0,
         "decoder.max_etcs": 1000,
         "decoder.min_accuracy": 0,
         "training.retrain_every": 1,
@@ -45,9 +46,9 @@ def everything_on(folder: Path, trials: int) -> list[object]:
     ):
         browser.new_page().goto(service.url)
         result = Load(1024, 2000).run(service.process.pid, trials, 0.5, 0.4, 2)
-        n_etcs = len(service.get("/v1/model")["etcs"])
-    n_models = len(Run.open(folder / "run").of_type("model"))
-    return _row(f"1,024 channels, {n_etcs:,} ETCs, recording, console, {n_models - 1} retrainings", result)
+    sizes = [len(model_file.load(path).decoder.weights) for path in (folder / "run" / "models").iterdir()]
+    etcs = " to ".join(f"{size:,}" for size in sorted({min(sizes), max(sizes)}))
+    return _row(f"1,024 channels, {etcs} ETCs, recording, console, {len(sizes) - 1} retrainings", result)
 
 
 def raw_rate(folder: Path, kind: str) -> list[object]:

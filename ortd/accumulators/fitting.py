@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,7 +14,7 @@ from ortd.accumulators.tasks import EPOCH_TIMES, Trials, run_batch
 from ortd.datatypes import Array
 from ortd.errors import OrtdError
 
-MAX_EVALUATIONS = 200
+MAX_EVALUATIONS = 400
 #: Leaving a tenth of the RP's variance unexplained costs as much as missing the waits' CDF by 0.1 throughout.
 _RP_WEIGHT = 0.1
 #: The potential is fitted up to here. Later, motor and sensory activity that no model describes takes over.
@@ -138,13 +138,24 @@ def fit(
 
     # A coarse look first: far from the data the loss is flat, and the simplex would have nothing to follow.
     origin = min((np.array([0, b, c]) for b in (-0.7, 0, 0.7) for c in (-0.6, 0, 0.6)), key=loss)
-    options = {
-        "initial_simplex": origin + np.vstack([np.zeros(3), 0.4 * np.eye(3)]),
-        "maxfev": MAX_EVALUATIONS - evaluations,
-        "xatol": 0.01,
-        "fatol": 2e-6,
-    }
-    best = minimize(loss, origin, method="Nelder-Mead", options=options)
+
+    def descend(start: Array, step: float) -> Any:
+        simplex = start + np.vstack([np.zeros(3), step * np.eye(3)])
+        options = {
+            "initial_simplex": simplex,
+            "maxfev": MAX_EVALUATIONS - evaluations,
+            "xatol": 0.01,
+            "fatol": 2e-6,
+        }
+        return minimize(loss, start, method="Nelder-Mead", options=options)
+
+    # The loss is rough and has long valleys, in which a simplex shrinks too soon. So it starts again.
+    best = descend(origin, 0.4)
+    for step in (-0.6, 0.6):
+        before = best.fun
+        best = descend(best.x, step) if evaluations < MAX_EVALUATIONS - 80 else best
+        if best.fun > 0.9 * before:
+            break
     trials = run(best.x)
     distance = None if waits is None else float(np.abs(misfit(trials)).max())
     result = Fit(_vary(model, best.x), trials.waiting_time, distance, None, None, None, bool(best.success))
