@@ -72,14 +72,11 @@ def run(
     """Replay with statistics, a time course and figures."""
     from ortd.cli import output as out
     from ortd.cli.inputs import open_inputs
-    from ortd.errors import OrtdError
     from ortd.evaluate.analysis import Plan, evaluate
+    from ortd.evaluate.subject import check_tables
     from ortd.evaluate.trial_table import trials_tsv
 
-    if events and len(events) != len(recordings):
-        raise OrtdError(
-            f"{len(events)} event tables were given for {len(recordings)} recordings. Give one for each."
-        )
+    check_tables(recordings, events or [])
     groups = [slice(index, index + 1) for index in range(len(recordings))] if separate else [slice(None)]
     subjects = [
         open_inputs(recordings[g], config, assignments, (events or [])[g], model, tsv, report) for g in groups

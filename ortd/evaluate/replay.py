@@ -83,14 +83,14 @@ def _epoch_span(epochs: Epochs, task: TaskSettings) -> tuple[int, tuple[float, f
 
 def _present(engine: Engine, epochs: Epochs, progress: Progress) -> None:
     predictor, settings = engine.predictor, engine.predictor.settings
-    stop, span = _epoch_span(epochs, settings.task)
+    stop, own_span = _epoch_span(epochs, settings.task)
     picks = engine.choose_channels(epochs.stream)
     rows = [pick or 0 for pick in picks]
     scales = np.array([[0.0 if pick is None else epochs.stream.scales[pick]] for pick in picks])
-    if predictor.epoch_span and not np.allclose(predictor.epoch_span, span, atol=0.011):
+    if predictor.epoch_span and not np.allclose(predictor.epoch_span, own_span, atol=0.011):
         raise OrtdError(f"The epochs of {epochs.name} cover other times than those of the file before it.")
     span = predictor.epoch_span = (
-        predictor.epoch_span or (predictor.model and predictor.model.epoch_span) or span
+        predictor.epoch_span or (predictor.model and predictor.model.epoch_span) or own_span
     )
     for index, trial in enumerate(find_trials(epochs, settings.task)):
         data = epochs.read(index)[rows, :stop] * scales
@@ -100,9 +100,7 @@ def _present(engine: Engine, epochs: Epochs, progress: Progress) -> None:
             data, epochs.stream.sfreq, span[1] - span[0], settings.decoder.kind != "etc"
         )
         if index == 0 and predictor.model is not None:
-            predictor.model.check_source(
-                epochs.stream, trial.window.bands, _epoch_span(epochs, settings.task)[1]
-            )
+            predictor.model.check_source(epochs.stream, trial.window.bands, own_span)
         predictor.take(trial)
         progress(index / len(epochs.markers))
 

@@ -1,7 +1,7 @@
 """One person's recordings, opened with the settings that apply to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ortd.config import Overrides, apply, flatten
@@ -14,7 +14,7 @@ from ortd.recordings.opening import open_recording
 from ortd.recordings.recording import Epochs, Recording
 from ortd.recordings.run.journal import replay_run
 from ortd.recordings.run.layout import Run, is_run
-from ortd.recordings.run.signal import recordings_by_file, recordings_of
+from ortd.recordings.run.signal import recordings_by_file, with_signal
 from ortd.settings import Settings
 
 _THRESHOLDS = frozenset({"decoder.drop_off", "decoder.drop_rate"})
@@ -22,19 +22,20 @@ _THRESHOLDS = frozenset({"decoder.drop_off", "decoder.drop_rate"})
 
 @dataclass
 class Subject:
-    """With a `run`, replay follows its journal, and differs from it by the `thresholds` at most."""
+    """With a `run`, replay follows its journal over its `files`, but for the `thresholds`."""
 
     name: str
     sources: list[Recording | Epochs]
     settings: Settings
     model: Model | None = None
     run: Run | None = None
+    files: dict[str, Recording] = field(default_factory=dict)
     thresholds: Overrides | None = None
 
     def replay(self, progress: Progress | None = None) -> Predictor:
         if self.run is None:
             return replay(self.sources, self.settings, self.model, progress)
-        return replay_run(self.run, recordings_by_file(self.run), self.thresholds or {})
+        return replay_run(self.run, self.files, self.thresholds or {})
 
 
 def _changes(run: Run, overrides: Overrides) -> dict[str, object]:
@@ -44,14 +45,18 @@ def _changes(run: Run, overrides: Overrides) -> dict[str, object]:
     return {key: value for key, value in overrides.items() if started.get(key) != wanted[key]}
 
 
-def open_subject(
-    paths: Sequence[Path], overrides: Overrides, model: Model | None = None, events: Sequence[Path] = ()
-) -> Subject:
-    """The overrides apply to the model's settings, or else a run folder's, or else the defaults."""
+def check_tables(paths: Sequence[Path], events: Sequence[Path]) -> None:
     if events and len(events) != len(paths):
         raise OrtdError(
             f"{len(events)} event tables were given for {len(paths)} recordings. Give one for each."
         )
+
+
+def open_subject(
+    paths: Sequence[Path], overrides: Overrides, model: Model | None = None, events: Sequence[Path] = ()
+) -> Subject:
+    """The overrides apply to the model's settings, or else a run folder's, or else the defaults."""
+    check_tables(paths, events)
     runs = {path: Run.open(path) for path in paths if is_run(path)}
     if runs and events:
         raise OrtdError("A run folder has its own markers. To use a table, export the run first.")
@@ -59,10 +64,11 @@ def open_subject(
     settings = (
         model.settings_with(overrides) if model else apply(first.settings if first else Settings(), overrides)
     )
+    files = {path: recordings_by_file(run) for path, run in runs.items()}
     sources: list[Recording | Epochs] = []
     for index, path in enumerate(paths):
         table = events[index] if events else None
-        sources += recordings_of(runs[path]) if path in runs else [open_recording(path, settings, table)]
+        sources += with_signal(path, files[path]) if path in runs else [open_recording(path, settings, table)]
     name = paths[0].resolve().name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
     subject = Subject(name, sources, settings, model)
     if first and len(paths) == 1 and model is None:
@@ -71,7 +77,7 @@ def open_subject(
                 settings, {"training.trials": first.of_type("session")[-1]["calibration_trials"]}
             )
         if set(changes := _changes(first, overrides)) <= _THRESHOLDS:
-            subject.run, subject.thresholds = first, changes
+            subject.run, subject.files, subject.thresholds = first, files[paths[0]], changes
             brought = [entry["file"] for entry in first.of_type("model")[:1] if entry["brought"]]
             subject.model = model_file.load(first.path / brought[0]) if brought else None
     return subject

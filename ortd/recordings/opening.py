@@ -19,6 +19,7 @@ from ortd.signal.triggers import EdgeFinder, trigger_picks
 
 _MAIN_SUFFIXES = (".xdf", ".fif", ".vhdr", ".edf", ".bdf", ".gdf", ".set", ".nwb")
 _MAIN_FILE_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_MNE_FOLDERS = (".mff", ".ds", ".mefd")
 _TABLES = (".tsv", ".csv", ".xlsx", ".xls")
 _FORMATS = (
     "XDF, FIF, BrainVision, EDF, BDF, GDF, EEGLAB, Neuralynx, NWB, run folders, and what else MNE reads"
@@ -46,9 +47,7 @@ def _main_file(path: Path) -> Path:
     if not path.exists():
         raise OrtdError(f"There is no file or folder {path}.")
     if path.is_dir():
-        if path.suffix in (".mff", ".ds", ".mefd") or any(
-            p.suffix.casefold() == ".ncs" for p in path.iterdir()
-        ):
+        if path.suffix in _MNE_FOLDERS or any(p.suffix.casefold() == ".ncs" for p in path.iterdir()):
             return path
         inside = [
             *path.glob("*"),
@@ -82,7 +81,7 @@ def _main_file(path: Path) -> Path:
 
 def _read(path: Path, settings: Settings) -> Recording | Epochs:
     suffix = path.suffix.casefold()
-    if suffix in (".ncs", ".nev") or (path.is_dir() and suffix not in (".mff", ".ds", ".mefd")):
+    if suffix in (".ncs", ".nev") or (path.is_dir() and suffix not in _MNE_FOLDERS):
         return read_neuralynx(path, settings)
     if mne_files.holds_epochs(path):
         return mne_files.read_epochs(path, settings)

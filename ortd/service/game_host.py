@@ -135,9 +135,9 @@ class GameHost:
             names = getattr(session.settings.task, label) if label in _TRIAL_ROLES else (label,)
             if names:
                 session.mark(Marker(time, names[0]), "game", rebroadcast=True)
-        for played in match.rounds[self._logged :] if session.recorder else []:
-            assert session.recorder is not None
-            session.recorder.log("round", **played.model_dump(mode="json"))
+        if session.recorder:
+            for played in match.rounds[self._logged :]:
+                session.recorder.log("round", **played.model_dump(mode="json"))
         self._logged = len(match.rounds)
         if (view := match.view()) != self._shown:
             self._shown = view

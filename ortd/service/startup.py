@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from ortd.channels import locate
-from ortd.config import WINDOW_KEYS, Overrides, apply, inherit
+from ortd.config import WINDOW_KEYS, Overrides, apply, flatten, inherit
 from ortd.datatypes import TrialRecord
 from ortd.decode import model_file
 from ortd.decode.model import Model
@@ -36,29 +36,29 @@ def _check_live(settings: Settings, model: Model | None) -> None:
         )
 
 
+def _fresh_settings(overrides: Overrides, model: Model | None) -> Settings:
+    return model.settings_with(overrides) if model else apply(Settings(), overrides)
+
+
 def _settings_for(earlier: Run, engine: Engine, overrides: Overrides, model: Model | None) -> Settings:
     predictor = engine.predictor
     has_windows = any(answer.trial.window for answer in predictor.answers)
     if not has_windows and predictor.model is None:
-        return model.settings_with(overrides) if model else apply(Settings(), overrides)
+        return _fresh_settings(overrides, model)
     # The same command line again must not undo what was changed during the run.
     before = earlier.of_type("session")[-1]["overrides"]
     changes = {key: value for key, value in overrides.items() if before.get(key) != value}
     owner = f"The run in {earlier.path}"
     settings = inherit(earlier.settings, changes, (*WINDOW_KEYS, "signal.channels"), owner)
     if model is not None:
-        inherit(settings, {key: _value(model.settings, key) for key in WINDOW_KEYS}, WINDOW_KEYS, owner)
+        brought = flatten(model.settings.model_dump())
+        inherit(settings, {key: brought[key] for key in WINDOW_KEYS}, WINDOW_KEYS, owner)
         found = zip(model.ch_names, locate(model.ch_names, predictor.ch_names), strict=True)
         if missing := [name for name, index in found if index is None and has_windows]:
             raise OrtdError(
                 f"{owner} does not have the model's channels {listing(missing)}. Use a new folder."
             )
     return settings
-
-
-def _value(settings: Settings, key: str) -> object:
-    section, name = key.split(".")
-    return getattr(getattr(settings, section), name)
 
 
 def _close_last_session(engine: Engine, recorder: Recorder) -> None:
@@ -72,13 +72,12 @@ def _close_last_session(engine: Engine, recorder: Recorder) -> None:
     }
     for record in engine.predictor.records:
         if listed.get(record.trial) != record:
-            recorder.log("closed", record=record.model_dump(mode="json"))
-            recorder.list_trial(record)
+            recorder.close_trial(record)
 
 
 def start_session(overrides: Overrides, model: Model | None, record: Path | None) -> Session:
     if record is None or not layout.is_run(record):  # A mistake should not leave a folder behind.
-        _check_live(model.settings_with(overrides) if model else apply(Settings(), overrides), model)
+        _check_live(_fresh_settings(overrides, model), model)
     recorder = Recorder(record) if record else None
     try:
         earlier = recorder.earlier if recorder else Run(Path(), [])

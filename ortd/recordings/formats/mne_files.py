@@ -106,7 +106,7 @@ def read_continuous(path: Path, settings: Settings) -> Recording:
     markers = [marker for marker in markers if not _JOINS.fullmatch(marker.label.casefold())]
     if layout is not None:
         notes += layout.notes
-        markers = markers if layout.record_starts is None else layout.markers
+        markers = layout.markers if layout.has_gaps else markers
 
     def stamps(samples: Array) -> Array:
         return samples / sfreq if layout is None else layout.stamps(samples, sfreq)

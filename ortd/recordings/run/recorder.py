@@ -167,11 +167,11 @@ class Recorder:
                     record=record.model_dump(mode="json"),
                 )
             elif event.kind == "closed":
-                self.log("closed", record=record.model_dump(mode="json"))
-                self.list_trial(record)
+                self.close_trial(record)
 
-    def list_trial(self, record: TrialRecord) -> None:
+    def close_trial(self, record: TrialRecord) -> None:
         with self._lock:
+            self.log("closed", record=record.model_dump(mode="json"))
             self._writer.add(Job(layout.TRIALS, lambda: record.model_dump_json().encode() + b"\n"))
         self._writer.hurry()
 

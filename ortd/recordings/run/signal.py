@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 from ortd.datatypes import Chunk, Marker
 from ortd.errors import OrtdError
@@ -56,7 +57,7 @@ def recordings_by_file(run: Run) -> dict[str, Recording]:
     return recordings
 
 
-def recordings_of(run: Run) -> list[Recording]:
-    if recordings := [recording for recording in recordings_by_file(run).values() if recording.duration]:
+def with_signal(folder: Path, files: dict[str, Recording]) -> list[Recording]:
+    if recordings := [recording for recording in files.values() if recording.duration]:
         return recordings
-    raise OrtdError(f"{run.path} holds no signal: no stream was connected while it was recorded.")
+    raise OrtdError(f"{folder} holds no signal: no stream was connected while it was recorded.")
