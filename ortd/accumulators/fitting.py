@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.stats import CensoredData, ecdf
 
 from ortd.accumulators.analysis import back_average, r_squared
 from ortd.accumulators.models import Accumulator, LeakyAccumulator
@@ -15,6 +16,7 @@ from ortd.datatypes import Array
 from ortd.errors import OrtdError
 
 MAX_EVALUATIONS = 400
+LEAST_WAITS = 10
 #: Leaving a tenth of the RP's variance unexplained costs as much as missing the waits' CDF by 0.1 throughout.
 _RP_WEIGHT = 0.1
 #: The potential is fitted up to here. Later, motor and sensory activity that no model describes takes over.
@@ -69,6 +71,34 @@ def _cdf(sample: Array, at: Array) -> Array:
     return np.asarray(np.sort(sample).searchsorted(at, "right") / len(sample))
 
 
+def share_moved(waiting_times: Array, interrupted: Array) -> tuple[Array, Array]:
+    """The waits in order, and the share of trials that would have moved by each, had none been interrupted.
+
+    That is the estimate of Kaplan and Meier. With no `interrupted` times it is the plain share.
+    """
+    waits = np.sort(waiting_times)
+    if not len(interrupted):
+        return waits, _cdf(waits, waits)
+    return waits, ecdf(CensoredData(waits, right=interrupted)).cdf.evaluate(waits)
+
+
+def _checked(waiting_times: Array, interrupted: Array | None) -> tuple[Array, Array]:
+    waits = np.asarray(waiting_times, dtype=float)
+    censored = np.asarray([] if interrupted is None else interrupted, dtype=float)
+    if not (len(waits) >= LEAST_WAITS and waits.min() > 0 and np.isfinite(waits).all()):
+        raise OrtdError(
+            f"A fit needs {LEAST_WAITS} or more waiting times, all above zero; {len(waits)} were given."
+        )
+    if not (np.isfinite(censored) & (censored >= 0)).all():
+        raise OrtdError("The times of interrupted waits must be numbers, and none below zero.")
+    if np.median(waits) > RUN_STEPS * DT / 2:
+        raise OrtdError(
+            f"The median wait is {np.median(waits):g}, and the models wait {RUN_STEPS * DT:g} s at most. "
+            "If these are milliseconds, convert them to seconds."
+        )
+    return share_moved(waits, censored)
+
+
 def _resample(rp: ReadinessPotential) -> tuple[Array, Array]:
     """Which epoch samples the potential covers, and its values there."""
     covered = np.flatnonzero((rp.times[0] <= EPOCH_TIMES) & (min(rp.times[-1], RP_END) >= EPOCH_TIMES))
@@ -85,6 +115,7 @@ def fit(
     waiting_times: Array | None = None,
     rp: ReadinessPotential | None = None,
     *,
+    interrupted: Array | None = None,
     rp_as: Literal["output", "input"] = "output",
     n_trials: int = 1000,
     seed: int = 0,
@@ -94,27 +125,22 @@ def fit(
 
     They are urgency, leak and threshold, or the ballistic model's start range, drift and its SD. Every
     evaluation reuses the same random numbers, so that the loss changes only with the parameters.
+    `interrupted` are the times at which other waits were cut short: each would have lasted at least as long.
     """
     if waiting_times is None and rp is None:
         raise OrtdError("There is nothing to fit. Give waiting times, a readiness potential, or both.")
-    waits = None if waiting_times is None else np.sort(np.asarray(waiting_times, dtype=float))
-    if waits is not None and not (len(waits) >= 10 and waits[0] > 0 and np.isfinite(waits).all()):
-        raise OrtdError(f"A fit needs 10 or more waiting times, all above zero; {len(waits)} were given.")
-    if waits is not None and np.median(waits) > RUN_STEPS * DT / 2:
-        raise OrtdError(
-            f"The median wait is {np.median(waits):g}, and the models wait {RUN_STEPS * DT:g} s at most. "
-            "If these are milliseconds, convert them to seconds."
-        )
+    waits, shares = (None, np.zeros(0)) if waiting_times is None else _checked(waiting_times, interrupted)
     covered, observed = _resample(rp) if rp else (np.zeros(0, int), np.zeros(0))
     rng = np.random.default_rng(seed)
     randomness = np.concatenate([model.draw(n, rng) for n in np.diff([*range(0, n_trials, 100), n_trials])])
     evaluations = 0
+    # What a model does after the longest wait makes no difference to how it fits the waits.
+    steps = RUN_STEPS if waits is None or rp else min(RUN_STEPS, round(waits[-1] / DT) + 1)
 
-    def run(x: Array) -> Trials:
+    def run(x: Array, steps: int = RUN_STEPS) -> Trials:
         varied = _vary(model, x)
-        return run_batch(
-            varied, varied.start(n_trials, randomness), np.full(n_trials, np.inf), epochs=bool(rp)
-        )
+        advance = varied.start(n_trials, randomness)
+        return run_batch(varied, advance, np.full(n_trials, np.inf), steps, epochs=bool(rp))
 
     def shape(trials: Trials) -> Array:
         curve = back_average((trials.outputs if rp_as == "output" else trials.inputs)[:, covered])
@@ -124,14 +150,14 @@ def fit(
 
     def misfit(trials: Trials) -> Array:
         assert waits is not None
-        return _cdf(trials.waiting_time, waits) - _cdf(waits, waits)
+        return _cdf(trials.waiting_time, waits) - shares
 
     def loss(x: Array) -> float:
         nonlocal evaluations
         evaluations += 1
         if progress:
             progress(min(1.0, evaluations / MAX_EVALUATIONS))
-        trials = run(x)
+        trials = run(x, steps)
         # With no waits to hold it, a model must at least keep moving.
         total = np.mean(trials.never_crossed) ** 2 if waits is None else np.mean(misfit(trials) ** 2)
         return float(total + (_RP_WEIGHT * (1 - r_squared(observed, shape(trials))) if rp else 0))

@@ -5,7 +5,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ortd.cli.options import Config, Estimator, Events, Json, ModelFile, Prior, Recordings, Report, Set, Tsv
+from ortd.cli.options import (
+    Config,
+    Estimator,
+    Events,
+    Figures,
+    Jobs,
+    Json,
+    ModelFile,
+    Prior,
+    Recordings,
+    Report,
+    Set,
+    Tsv,
+)
 
 if TYPE_CHECKING:
     from ortd.evaluate.analysis import Evaluation
@@ -65,9 +78,7 @@ def _show(result: "Evaluation") -> None:
 def run(
     recordings: Recordings,
     report: Report = None,
-    figures: Annotated[
-        Path | None, Option(metavar="DIR", help="Save each figure as SVG and PDF, with its numbers.")
-    ] = None,
+    figures: Figures = None,
     tsv: Tsv = None,
     rounds: Annotated[
         Path | None, Option(metavar="FILE.tsv", help="Save a run's game rounds as a table.")
@@ -84,7 +95,7 @@ def run(
     ] = 0,
     times: Annotated[int, Option(min=0, max=200, help="About this many cut-offs in the time course.")] = 10,
     leak_check: Annotated[bool, Option(help="Also show what zero-phase filtering would give.")] = True,
-    jobs: Annotated[int, Option(min=-1, max=1024, help="Processes to use; -1 for one a core.")] = 1,
+    jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     model: ModelFile = None,
     prior: Prior = None,

@@ -1,12 +1,18 @@
 """`ortd libet fit`."""
 
+from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ortd.cli.options import Json, Report, Seed
+from ortd.cli.options import Jobs, Json, Report, Seed
+from ortd.errors import listing
+
+if TYPE_CHECKING:
+    from ortd.accumulators.people import Person
+    from ortd.reports.fits import Fits
 
 
 class Reading(StrEnum):
@@ -14,10 +20,25 @@ class Reading(StrEnum):
     INPUT = "input"
 
 
+def _as_json(person: "Person", fits: "Fits") -> dict[str, object]:
+    keys = ("distance", "r_squared", "scale", "converged")
+    results = {
+        name: {"parameters": asdict(fit.model), **{key: getattr(fit, key) for key in keys}}
+        for name, fit in fits.items()
+    }
+    return {"n_waits": person.n_waits, "n_interrupted": len(person.interrupted), "fits": results}
+
+
 def run(
     waits: Annotated[Path | None, Argument(help="A table of waiting times, in seconds.")] = None,
     column: Annotated[
         str | None, Option(help="Its column; by default waiting_time, or the only one.")
+    ] = None,
+    censored: Annotated[
+        str | None, Option(metavar="COLUMN", help="When, or whether, each wait was interrupted; or none.")
+    ] = None,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Who waited; by default subject or the like; or none.")
     ] = None,
     rp: Annotated[
         Path | None, Option(metavar="FILE", help="A readiness potential: MNE evoked, or a table.")
@@ -29,44 +50,59 @@ def run(
     model: Annotated[list[str] | None, Option(help="Repeatable. [default: white, pink and lba]")] = None,
     trials: Annotated[int, Option(min=100, max=5000, help="Simulated at each step.")] = 1000,
     seed: Seed = 0,
+    jobs: Jobs = 1,
     report: Report = None,
     json: Json = False,
 ) -> None:
     """Fit the models to waiting times, a readiness potential, or both."""
-    from dataclasses import asdict
+    import numpy as np
 
-    from ortd.accumulators.fitting import fit
+    from ortd.accumulators.fitting import LEAST_WAITS
     from ortd.accumulators.models import named_model
+    from ortd.accumulators.people import Person, fit_people
     from ortd.cli import output
     from ortd.files import check_report
-    from ortd.recordings.libet_data import read_potential, read_waits
-    from ortd.reports.libet import EVEN_HANDED, FIT_COLUMNS, fit_rows, write_fits
+    from ortd.recordings.libet_data import is_evoked, read_potential, read_waits
+    from ortd.reports import fits as wording
 
     models = {name: named_model(name) for name in model or ("white", "pink", "lba")}
-    times, n_missing = read_waits(waits, column) if waits else (None, 0)
-    potential, channel = read_potential(rp, channel, sfreq, zero) if rp else (None, None)
-    if report:
-        check_report(report)
+    check_report(report, spare=[path for path in (waits, rp) if path])
+    whole, people, n_missing, origins, unit = Person("everyone", None, np.zeros(0)), [], 0, [], "µV"
+    if waits:
+        times, n_missing, interrupted, people, reading = read_waits(waits, column, censored, by)
+        whole = Person("everyone", times, interrupted)
+        origins.append(f"{waits.name}: {reading}.")
     if n_missing:
-        output.note(f"{n_missing} rows have no waiting time, and are left out.")
-    if channel:
-        output.note(f"The readiness potential is that of channel {channel}.")
-    fits = {}
-    for name, start in models.items():
-        with output.progress(f"Fitting {name}") as progress:
-            fits[name] = fit(
-                start, times, potential, rp_as=rp_as.value, n_trials=trials, seed=seed, progress=progress
-            )
+        origins.append(f"{n_missing} rows have no waiting time, and are left out.")
+    if few := [person.name for person in people if not person.has_enough]:
+        origins.append(f"With fewer than {LEAST_WAITS} waits, these are not fitted apart: {listing(few)}.")
+        people = [person for person in people if person.has_enough]
+    if rp:
+        potential, channel = read_potential(rp, channel, sfreq, zero)
+        whole, unit = whole._replace(potential=potential), unit if is_evoked(rp) else "the table's unit"
+        origins.append(f"The readiness potential is that of channel {channel} in {rp.name}.")
+    for origin in origins:
+        output.note(origin)
+    with output.progress(f"Fitting {listing(models)}") as progress:
+        fits, *own = fit_people(
+            [whole, *people], models, jobs or 1, progress, rp_as=rp_as.value, n_trials=trials, seed=seed
+        )
+    each = list(zip(people, own, strict=True))
     if report:
-        write_fits(report, fits, times, potential)
+        wording.write_fits(report, (whole, fits), each, origins, unit)
     if json:
-        keys = ("distance", "r_squared", "scale", "converged")
-        results = {
-            name: {"parameters": asdict(f.model), **{key: getattr(f, key) for key in keys}}
-            for name, f in fits.items()
-        }
-        counts = {"n_waits": 0 if times is None else len(times), "n_missing": n_missing}
-        output.show_json({**counts, "channel": channel, "fits": results})
-    else:
-        output.show_table(fit_rows(fits), FIT_COLUMNS)
-        output.say(EVEN_HANDED)
+        apart = [{"name": person.name, **_as_json(person, fitted)} for person, fitted in each]
+        output.show_json(
+            {
+                **_as_json(whole, fits),
+                "n_missing": n_missing,
+                "channel": channel if whole.potential else None,
+                "people": apart,
+            }
+        )
+        return
+    if each:
+        output.show_table(wording.people_rows(each), wording.PEOPLE_COLUMNS)
+    output.show_table(wording.fit_rows(fits), wording.FIT_COLUMNS, "Everyone together" if each else "")
+    output.say(wording.EVEN_HANDED)
+    output.say(wording.SINGLE_PARAMETERS)

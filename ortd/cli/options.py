@@ -37,5 +37,9 @@ Tsv = Annotated[Path | None, Option(metavar="FILE.tsv", help="Save the trials as
 Report = Annotated[
     Path | None, Option(metavar="FILE.html", help="Write a self-contained report with figures.")
 ]
+Figures = Annotated[
+    Path | None, Option(metavar="DIR", help="Save each figure as SVG and PDF, with its numbers.")
+]
+Jobs = Annotated[int, Option(min=-1, max=1024, help="Processes to use; -1 for one a core.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 NoWait = Annotated[bool, Option("--no-wait", help="Start sending without waiting for a listener.")]

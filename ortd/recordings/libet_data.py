@@ -1,36 +1,126 @@
 """A lab's waiting times and readiness potential."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from ortd.accumulators.fitting import ReadinessPotential
+from ortd.accumulators.people import Person
 from ortd.channels import NEURAL_TYPES, locate, require
-from ortd.datatypes import Array
+from ortd.datatypes import Array, Mask
 from ortd.errors import OrtdError, brief
+from ortd.markers import canonical
 from ortd.recordings.formats.mne_files import quietly
 from ortd.recordings.tables import Table, is_number, read_table
 
-_WAIT_COLUMNS = ("waiting_time", "waiting_times", "wait", "waits", "wait_time", "wt", "waitingtime")
+_WAIT_COLUMNS = (
+    "waiting_time", "waiting_times", "wait", "waits", "wait_time", "wt", "waitingtime", "wait_times",
+    "wait_s", "waiting_time_s",
+)  # fmt: skip
+_INTERRUPTION_COLUMNS = (
+    "interrupted_time", "interrupted_at", "click_time", "click_times", "probe_time", "probe_times",
+    "censored_time", "censored", "interrupted",
+)  # fmt: skip
+_PERSON_COLUMNS = (
+    "subject", "participant", "person", "subject_id", "participant_id", "subj", "sub", "patient",
+)  # fmt: skip
+_YES_OR_NO = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
 _TIME_COLUMNS = ("time", "times", "t")
+MOST_PEOPLE = 1000
 
 
-def read_waits(path: Path, column: str | None) -> tuple[Array, int]:
-    """The waits in seconds, and how many rows had none."""
+class WaitTable(NamedTuple):
+    """`people` is empty unless the table tells several apart. `n_missing` rows had no time at all."""
+
+    waits: Array
+    n_missing: int
+    interrupted: Array
+    people: list[Person]
+    #: Which columns were read as what, in words.
+    reading: str
+
+
+def _column(table: Table, named: str | None, usual: Sequence[str], flag: str) -> int | None:
+    """The column that was `named`, or else a `usual` one. It can be named as none."""
+    if named is None:
+        return table.find(*usual)
+    is_none = named.casefold() in ("", "none") and table.find(named) is None
+    return None if is_none else table.require([named], f"Correct {flag}.")
+
+
+def _above_zero(table: Table, column: int, what: str) -> Array:
+    times = table.numbers(column)
+    if len(bad := np.flatnonzero(times <= 0)):
+        raise OrtdError(
+            f"{table.path}, line {table.rows[bad[0]][0]}: {what} of {times[bad[0]]:g} is not above zero."
+        )
+    return times
+
+
+def _interruptions(table: Table, column: int | None, waits: Array) -> Array:
+    """When each row was interrupted, or NaN. The column holds those times, or says which waits are such."""
+    if column is None:
+        return np.full(len(waits), np.nan)
+    flags = [_YES_OR_NO.get(canonical(text.replace(",", "."))) for text in table.texts(column)]
+    if None not in flags:
+        if len(untimed := np.flatnonzero(np.array(flags, bool) & np.isnan(waits))):
+            raise OrtdError(
+                f"{table.path}, line {table.rows[untimed[0]][0]}, was interrupted, but does not say when. "
+                "Name the column with those times in --censored."
+            )
+        return np.where(flags, waits, np.nan)
+    times = _above_zero(table, column, "an interruption's time")
+    if np.isfinite(times).any() and np.nanmedian(times) > 100 * np.nanmax(np.r_[waits, 1]):
+        raise OrtdError(f"In {table.path}, {table.header[column]} must be in seconds, like the waits.")
+    # A click that was planned for after the movement interrupted nothing.
+    return np.where(waits <= times, np.nan, times)
+
+
+def _names(table: Table, column: int, used: Mask) -> Array:
+    names = table.texts(column)
+    if unnamed := [
+        line for (line, _), name, own in zip(table.rows, names, used, strict=True) if own and not name
+    ]:
+        raise OrtdError(
+            f"{table.path}, line {unnamed[0]}, has no {table.header[column]}. Fill it in, or give --by none."
+        )
+    first_spelling: dict[str, str] = {}
+    return np.array([first_spelling.setdefault(canonical(name), name) for name in names], object)
+
+
+def read_waits(
+    path: Path, column: str | None, censored: str | None = None, by: str | None = None
+) -> WaitTable:
+    """The names are those of the columns with the waits, the interruptions and the people."""
     names = [column] if column else _WAIT_COLUMNS
     table = read_table(path, names)
     only = len(table.header) == 1 and not column and table.find("trial", "subject", "index") is None
-    waits = table.numbers(
-        0
-        if only
-        else table.require(names[:1] if table.find(*names) is None else names, "Name it with --column.")
-    )
-    if len(bad := np.flatnonzero(waits <= 0)):
-        raise OrtdError(
-            f"{path}, line {table.rows[bad[0]][0]}: a waiting time of {waits[bad[0]]:g} is not above zero."
-        )
-    return waits[np.isfinite(waits)], int(np.isnan(waits).sum())
+    wanted = names[:1] if table.find(*names) is None else names
+    waits_at = 0 if only else table.require(wanted, "Name it with --column.")
+    censored_at = _column(table, censored, _INTERRUPTION_COLUMNS, "--censored")
+    people_at = _column(table, by, _PERSON_COLUMNS, "--by")
+    waits = _above_zero(table, waits_at, "a waiting time")
+    cut = _interruptions(table, censored_at, waits)
+    moved, interrupted = np.isfinite(waits) & np.isnan(cut), np.isfinite(cut)
+    used = moved | interrupted
+
+    people = []
+    if people_at is not None:
+        who = _names(table, people_at, used)
+        if len(distinct := dict.fromkeys(who[used])) > MOST_PEOPLE:
+            raise OrtdError(
+                f"In {path}, {table.header[people_at]} names over {MOST_PEOPLE:,} people. Correct --by."
+            )
+        if len(distinct) > 1:
+            people = [
+                Person(own, waits[moved & (who == own)], cut[interrupted & (who == own)]) for own in distinct
+            ]
+    parts = (("waits", waits_at), ("interruptions", censored_at), ("people", people_at))
+    reading = ", ".join(f"{what} from the column {table.header[at]}" for what, at in parts if at is not None)
+    return WaitTable(waits[moved], int((~used).sum()), cut[interrupted], people, reading)
 
 
 def _from_evoked(path: Path) -> tuple[Array, list[str], Array]:
@@ -66,13 +156,17 @@ def _from_table(table: Table, sfreq: float | None, zero: int | None) -> tuple[Ar
     return (np.arange(data.shape[1]) - zero) / sfreq, names, data
 
 
+def is_evoked(path: Path) -> bool:
+    """Whether a potential's file is MNE's, and so has a known unit."""
+    return path.name.casefold().endswith((".fif", ".fif.gz"))
+
+
 def read_potential(
     path: Path, channel: str | None, sfreq: float | None, zero: int | None
 ) -> tuple[ReadinessPotential, str]:
     """The named channel, or else Cz, or else the most negative one before the movement; and its name."""
-    is_fif = path.name.casefold().endswith((".fif", ".fif.gz"))
     times, names, data = (
-        _from_evoked(path) if is_fif else _from_table(read_table(path, _TIME_COLUMNS), sfreq, zero)
+        _from_evoked(path) if is_evoked(path) else _from_table(read_table(path, _TIME_COLUMNS), sfreq, zero)
     )
     if not data.size:
         raise OrtdError(f"{path} holds no amplitudes.")

@@ -1,4 +1,4 @@
-"""The reports of `ortd libet`."""
+"""The report of `ortd libet simulate`."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -8,18 +8,12 @@ from typing import Any
 import numpy as np
 
 from ortd.accumulators.analysis import back_average, correlation, mean_against_sd, summarise, thirds
-from ortd.accumulators.fitting import Fit, ReadinessPotential
 from ortd.accumulators.models import Accumulator, LeakyAccumulator
 from ortd.accumulators.tasks import EPOCH_TIMES, Trials
 from ortd.datatypes import Array, Mask
 from ortd.evaluate.wording import number
-from ortd.reports.page import BLUE, GREEN, GREY, ORANGE, Page
-
-EVEN_HANDED = (
-    "A good fit does not tell these models apart. Bogler et al. show that a ballistic accumulator, with no "
-    "fluctuation at all, fits waiting times and the readiness potential about as well as the stochastic ones."
-)
-_STYLES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"))
+from ortd.reports.page import BLUE, GREY, Page
+from ortd.reports.style import LINES
 
 
 def parameters(model: Accumulator) -> str:
@@ -33,7 +27,7 @@ def _potentials(page: Page, trials: Trials, groups: Mapping[str, Mask], caption:
         for own, epochs, title in zip(
             axes[0], (trials.outputs, trials.inputs), ("Output", "Input (a second)"), strict=True
         ):
-            for (name, members), (colour, style) in zip(groups.items(), _STYLES, strict=False):
+            for (name, members), (colour, style) in zip(groups.items(), LINES, strict=False):
                 own.plot(
                     EPOCH_TIMES, back_average(epochs[members]), style, color=colour, label=name, linewidth=1.2
                 )
@@ -107,51 +101,4 @@ def write_simulation(
             "Averages by reaction time.",
             "click",
         )
-    page.save(path)
-
-
-def fit_rows(fits: Mapping[str, Fit]) -> list[list[str]]:
-    return [
-        [
-            name,
-            parameters(fit.model),
-            number(fit.distance),
-            number(fit.r_squared),
-            "yes" if fit.converged else "no",
-        ]
-        for name, fit in fits.items()
-    ]
-
-
-FIT_COLUMNS = ["Model", "Parameters", "Waits: largest CDF gap", "RP: r²", "Converged"]
-
-
-def write_fits(
-    path: Path, fits: Mapping[str, Fit], waits: Array | None, rp: ReadinessPotential | None
-) -> None:
-    page = Page("Accumulator models, fitted")
-    page.warning(EVEN_HANDED)
-    page.table(fit_rows(fits), FIT_COLUMNS)
-    styled = list(zip(fits.items(), _STYLES, strict=False))
-    if waits is not None:
-        with page.figure(
-            f"The {len(waits)} waiting times, and each model's, as cumulative distributions."
-        ) as axes:
-            axes[0, 0].ecdf(waits, color="black", label="data")
-            for (name, fit), (colour, style) in styled:
-                ordered = np.sort(fit.waiting_times)
-                axes[0, 0].plot(
-                    ordered, np.arange(1, len(ordered) + 1) / len(ordered), style, color=colour, label=name
-                )
-            axes[0, 0].set(xlabel="Waiting time (s)", ylabel="Share of trials", xlim=(0, 1.1 * waits.max()))
-            axes[0, 0].legend()
-    if rp is not None:
-        with page.figure(
-            "The readiness potential, and each model's, scaled onto it over the span that was fitted."
-        ) as axes:
-            axes[0, 0].plot(*rp, color="black", linewidth=0.7, alpha=0.6, label="data")
-            for (name, fit), (colour, style) in styled:
-                axes[0, 0].plot(*(fit.rp or ()), style, color=colour, label=name)
-            axes[0, 0].set(xlabel="Time from the movement (s)", ylabel="Amplitude")
-            axes[0, 0].legend()
     page.save(path)

@@ -6,6 +6,7 @@ from ortd.evaluate.wording import INVALID
 
 #: Told apart with any colour vision (Okabe and Ito). Line styles differ as well.
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#6b7480"
+LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (GREY, ":"))
 #: Not bold, since each font in a PDF takes a quarter of a second to embed.
 ALARM: dict[str, Any] = {"color": "#b91c1c", "fontsize": 10}
 #: A journal's page, in inches.

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from ortd import OrtdError
+from ortd import accumulators as acc
+from ortd.accumulators.fitting import share_moved
+from ortd.recordings.libet_data import read_waits
+
+
+def table(tmp_path, text):
+    (tmp_path / "waits.csv").write_text(text, "utf-8")
+    return tmp_path / "waits.csv"
+
+
+def test_kaplan_meier_by_hand():
+    # Five at risk at 1 s, three at 3 s, and one at 5 s: 4/5, then 4/5 * 2/3, then none are left waiting.
+    waits, shares = share_moved(np.array([3.0, 1.0, 5.0]), np.array([2.0, 4.0]))
+    assert waits.tolist() == [1, 3, 5]
+    assert shares == pytest.approx([1 / 5, 7 / 15, 1])
+
+
+def test_interrupted_waits_do_not_shorten_the_fitted_ones():
+    rng = np.random.default_rng(0)
+    true = acc.simulate(acc.BallisticAccumulator(2000, 1, 0.3, 6000), 1500, seed=1).waiting_time
+    clicks = rng.uniform(2, 8, len(true))
+    moved = true < clicks
+    fitted = acc.fit(acc.MODELS["lba"], true[moved], interrupted=clicks[~moved], n_trials=200)
+    assert np.median(true[moved]) < 0.9 * np.nanmedian(true)
+    assert np.nanmedian(fitted.waiting_times) == pytest.approx(np.nanmedian(true), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "subject,wait_times,probe_times\nA,4.5,\nA,,2\nB,6,\na ,3,\nB,,\n",
+        "Participant;Wait (s);Censored\nA;4,5;no\nA;2;YES\nB;6;no\nA;3;no\nB;;\n",
+        "person\twaiting_time\tclick_time\nA\t4.5\t9\nA\t2.3\t2\nB\t6\t\nA\t3\t3.5\nB\t\t\n",
+    ],
+)
+def test_people_and_interruptions_however_they_are_written(tmp_path, text):
+    read = read_waits(table(tmp_path, text), None)
+    people = [(own.name, own.waits.tolist(), own.interrupted.tolist()) for own in read.people]
+    assert (people, read.n_missing) == ([("A", [4.5, 3], [2]), ("B", [6], [])], 1)
+    assert read_waits(tmp_path / "waits.csv", None, by="none").people == []
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("wait,censored\n4,0\n,1\n", "line 3, was interrupted, but does not say when"),
+        ("subject,wait\nA,4\n,5\n", "line 3, has no subject"),
+        ("wait,click_time\n4,\n,2500\n", "must be in seconds"),
+    ],
+)
+def test_a_table_that_cannot_be_read_says_why(tmp_path, text, message):
+    with pytest.raises(OrtdError, match=message):
+        read_waits(table(tmp_path, text), None)
+
+
+def test_each_person_is_fitted_apart(ortd, tmp_path):
+    rng = np.random.default_rng(0)
+    people = (("<quick>", 2, 60), ("slow", 5, 60), ("left early", 3, 4))
+    rows = [f"{name},{wait}" for name, mean, n in people for wait in rng.gamma(16, mean / 16, n)]
+    path = table(tmp_path, "\n".join(["subject,wait_s", *rows]))
+    fitted = ortd.json(
+        "libet", "fit", path, "--model", "lba", "--trials", 100, "--report", tmp_path / "r.html"
+    )
+    assert [(own["name"], own["n_waits"]) for own in fitted["people"]] == [("<quick>", 60), ("slow", 60)]
+    for own, mean in zip(fitted["people"], (2, 5), strict=True):
+        model = acc.BallisticAccumulator(**own["fits"]["lba"]["parameters"])
+        assert np.nanmedian(acc.simulate(model, 500).waiting_time) == pytest.approx(mean, rel=0.15)
+    page = (tmp_path / "r.html").read_text("utf-8")
+    for words in (
+        "waits.csv: waits from",
+        "&lt;quick&gt;",
+        "not fitted apart: left early",
+        "single parameters",
+    ):
+        assert words in page
