@@ -1,7 +1,7 @@
 """Libet's task, classic and interruptus, performed by an accumulator."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ _BEFORE, _AFTER, _STRIDE = 5000, 500, 10
 _OFFSETS = np.arange(-_BEFORE, _AFTER + 1, _STRIDE)
 #: Times of an epoch's samples, in seconds from the movement or the click.
 EPOCH_TIMES: Array = _OFFSETS * DT
+TRACE_SECONDS = _STRIDE * DT
 _BLOCK = 250
 _HISTORY = 32 * _BLOCK
 
@@ -31,7 +32,8 @@ class Trials:
     `waiting_time`, `w_time` and `warning_crossings` belong to spontaneous movements. `click_time` and
     `reaction_time` belong to interrupted trials. `summed_urgency` and `summed_noise` split the input up to
     the movement. `inputs` (a second's worth) and `outputs` are (trials, EPOCH_TIMES) when epochs were asked
-    for, locked to the movement or the click, and NaN before the trial began.
+    for, locked to the movement or the click, and NaN before the trial began. `traces`, if they were asked
+    for, hold each trial's whole output, at every 10 ms.
     """
 
     waiting_time: Array
@@ -43,6 +45,7 @@ class Trials:
     summed_noise: Array
     inputs: Array
     outputs: Array
+    traces: Array = field(default_factory=lambda: np.empty(0, object))
 
     @property
     def never_crossed(self) -> Array:
@@ -100,12 +103,15 @@ def run_batch(
     max_steps: int = RUN_STEPS,
     epochs: bool = False,
     w_from: Literal["last", "first"] = "last",
+    traces: bool = False,
 ) -> Trials:
     """Run the trials that `advance` belongs to. `clicks` (trials,) are steps, or infinite for none."""
     crossings = _Crossings(len(clicks), model.threshold)
     history = np.zeros((2, len(clicks), _HISTORY if epochs else 0), np.float32)
     running = np.arange(len(clicks))
     reached = np.zeros(len(clicks), int)
+    traced = np.empty(len(clicks) if traces else 0, object)
+    traced.fill(np.zeros(0, np.float32))
 
     def step(trials: Array, start: int) -> tuple[Array, Array]:
         stop = min(start + _BLOCK, max_steps)
@@ -117,6 +123,8 @@ def run_batch(
             columns = slice(start % _HISTORY, start % _HISTORY + stop - start)
             history[0, trials, columns], history[1, trials, columns] = inputs, outputs
             reached[trials] = stop
+        for trial, own in zip(trials, outputs, strict=True) if traces else ():
+            traced[trial] = np.append(traced[trial], own[_STRIDE - 1 :: _STRIDE].astype(np.float32))
         return inputs, outputs
 
     for start in range(0, max_steps, _BLOCK):
@@ -149,6 +157,7 @@ def run_batch(
         summed_noise=summed_input - urgency,
         inputs=inputs,
         outputs=outputs,
+        traces=traced,
     )
 
 
@@ -162,6 +171,7 @@ def simulate(
     epochs: bool = False,
     w_from: Literal["last", "first"] = "last",
     progress: Callable[[float], None] | None = None,
+    traces: bool = False,
 ) -> Trials:
     """Run the classic task, or interruptus with a click drawn uniformly from `clicks` (seconds).
 
@@ -186,7 +196,7 @@ def simulate(
         steps = np.full(n, np.inf) if clicks is None else np.floor(rng.uniform(*clicks, n) / DT)
         # A generator for each batch, so that asking for epochs, which draw more, changes no later batch.
         advance = model.start(n, rng.spawn(1)[0])
-        batches.append(run_batch(model, advance, steps, round(max_time / DT), epochs, w_from))
+        batches.append(run_batch(model, advance, steps, round(max_time / DT), epochs, w_from, traces))
         if progress:
             progress((done + n) / n_trials)
-    return Trials(*(np.concatenate([getattr(b, field.name) for b in batches]) for field in fields(Trials)))
+    return Trials(*(np.concatenate([getattr(b, own.name) for b in batches]) for own in fields(Trials)))

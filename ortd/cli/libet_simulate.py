@@ -120,7 +120,7 @@ def run(
         result = simulate(
             accumulator, trials, seed=seed, clicks=clicks if interrupted else None, max_time=max_time,
             epochs=bool(report or recording or interrupted) and trials <= _MOST_WITH_EPOCHS,
-            w_from=w_from.value, progress=progress,
+            w_from=w_from.value, progress=progress, traces=bool(recording),
         )  # fmt: skip
     summary, notes = summarise(result), []
     if isinstance(accumulator, BallisticAccumulator):

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from ortd.accumulators.tasks import Trials
 from ortd.recordings.recording import Recording, Source
 from ortd.simulate.faults import FaultySubject
-from ortd.simulate.libet import LibetSubject
+from ortd.simulate.libet import SCALP_NOISE, LibetSubject
 from ortd.simulate.subject import SimulatedSubject, Simulation
 
 SIMULATED_STREAMS = ("ortd-simulated", "ortd-libet")
@@ -24,8 +24,10 @@ def as_recording(subject: SimulatedSubject, faults: Collection[str] = ()) -> Rec
     )
 
 
-def libet_recording(trials: Trials, threshold: float, max_time: float, seed: int) -> Recording:
-    subject = LibetSubject(trials, threshold, max_time, seed)
+def libet_recording(
+    trials: Trials, threshold: float, max_time: float, seed: int, noise: float = SCALP_NOISE
+) -> Recording:
+    subject = LibetSubject(trials, threshold, max_time, seed, noise)
     stream, markers = subject.stream, subject.markers
     return Recording(
         name=stream.name,
