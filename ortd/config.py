@@ -18,7 +18,7 @@ Overrides = Mapping[str, Any]
 
 _MAX_BYTES = 1_000_000
 #: These take `a,b` as a list. Markers do not, since their own names may hold commas.
-_COMMA_LISTS = ("signal.channels", "signal.exclude", "signal.triggers", "signal.band")
+_COMMA_LISTS = ("signal.channels", "signal.exclude", "signal.triggers", "signal.band", "libet.leads")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212", '"""\'\' -')
 
 

@@ -1,6 +1,6 @@
 """Every setting, with its default and its limits. Units are seconds, hertz and microvolts."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -26,9 +26,12 @@ def _as_name(value: Any) -> Any:
     return label_of(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 def _as_names(value: Any) -> Any:
-    values = value if isinstance(value, list | tuple) else [value]
-    return [_as_name(item) for item in values if item != ""]
+    return [_as_name(item) for item in _as_list(value) if item != ""]
 
 
 def _as_word(value: Any) -> Any:
@@ -47,6 +50,11 @@ def _as_codes(value: Any) -> Any:
 Name = Annotated[str, BeforeValidator(_as_name)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 Word = BeforeValidator(_as_word)
+Lead = Annotated[float, Field(ge=0, le=5)]
+LibetRole = Literal[
+    "start", "movement", "click", "response", "timeout", "void", "first_turn", "closed_loop", "w"
+]
+LIBET_ROLES: tuple[LibetRole, ...] = get_args(LibetRole)
 Reference = Annotated[Literal["none", "average", "bipolar"], Word]
 DecoderKind = Annotated[Literal["adaptive", "estimator", "etc", "spatial", "auto"], Word]
 
@@ -77,6 +85,7 @@ class SignalSettings(Section):
 
 
 class TaskSettings(Section):
+    paradigm: Annotated[Literal["hands", "libet"], Word] = "hands"
     markers: Name = ""
     marker_column: Name = ""
     start: Names = Field(default=("countdown",), min_length=1)
@@ -129,6 +138,35 @@ class EventsSettings(Section):
     result_column: Name = ""
 
 
+class LibetSettings(Section):
+    start: Names = ("start",)
+    movement: Names = Field(default=("movement",), min_length=1)
+    click: Names = ("click",)
+    response: Names = ("response",)
+    timeout: Names = ("timeout",)
+    void: Names = ("void", "too_early")
+    first_turn: Names = ("first_turn",)
+    closed_loop: Names = ("closed_loop",)
+    w: Names = ("w",)
+    emg: Name = ""
+    channel: Name = ""
+    reject: float | None = Field(default=None, gt=0)
+    window: float = Field(default=1.5, ge=0.2, le=5)
+    margin: float = Field(default=1.0, ge=0.1, le=10)
+    leads: Annotated[tuple[Lead, ...], BeforeValidator(_as_list)] = Field(
+        default=(0.0, 0.25, 0.5, 0.75, 1.0, 1.5), min_length=1, max_length=50
+    )
+    calibration: int = Field(default=20, ge=10, le=100)
+    lead: Lead = 0.25
+    horizon: float = Field(default=1.0, ge=0.1, le=10)
+    false_alarms: float = Field(default=3.0, gt=0, le=60)
+    max_age: float = Field(default=0.2, gt=0, le=2)
+
+    @property
+    def markers(self) -> tuple[str, ...]:
+        return tuple(name for role in LIBET_ROLES for name in getattr(self, role))
+
+
 class TtlSettings(Section):
     port: Name = ""
     codes: Annotated[dict[str, int], BeforeValidator(_as_codes)] = TTL_CODES
@@ -147,6 +185,11 @@ class Settings(Section):
     training: TrainingSettings = TrainingSettings()
     events: EventsSettings = EventsSettings()
     ttl: TtlSettings = TtlSettings()
+    libet: LibetSettings = LibetSettings()
+
+    @property
+    def is_libet(self) -> bool:
+        return self.task.paradigm == "libet"
 
     def calibration_trials(self, usual: int) -> int:
         """As set; or else none for the adaptive decoder, and the `usual` number for the others."""

@@ -8,7 +8,7 @@ import ortd
 
 ROOT = Path(ortd.__file__).parent
 LAYERS = [
-    "signal", "decode", "engine", "accumulators", "simulate", "recordings",
+    "signal", "decode", "engine", "onset", "accumulators", "simulate", "recordings",
     "lsl", "evaluate", "reports", "api", "game", "service", "cli", "__main__",
 ]  # fmt: skip
 
@@ -44,7 +44,12 @@ def test_the_live_runtime_knows_nothing_of_the_web():
 
 def test_the_engine_has_no_clock_thread_or_socket_and_nothing_pickles():
     graph = imports()
-    used = {other for name, others in graph.items() if name.startswith("ortd.engine") for other in others}
+    used = {
+        other
+        for name, others in graph.items()
+        if name.startswith(("ortd.engine", "ortd.onset"))
+        for other in others
+    }
     assert not used & {"time", "threading", "socket", "pathlib", "asyncio"}
     assert not any("pickle" in others for others in graph.values())
 

@@ -50,7 +50,7 @@ def test_a_mistake_is_named(assignment, message):
 
 
 def test_presets():
-    assert set(presets()) == {"adaptive", "eeg", "paper", "physionet"}
+    assert set(presets()) == {"adaptive", "eeg", "libet", "paper", "physionet"}
     paper = load("paper").decoder
     assert (paper.min_area, paper.splits, paper.min_accuracy, paper.merge_within) == (4.5, 1, 0.68, 0.2)
     assert load("eeg").decoder.kind == "auto"

@@ -105,6 +105,13 @@ def project(X: Array, spatial: Array, temporal: Array, centre: Array) -> Array:
     return np.asarray(np.einsum("nft,ft->nf", spatial @ (X - centre), temporal))
 
 
+def even_filter(X: Array, is_left: Mask) -> tuple[Array, Array]:
+    """The weights and centre (channels, times) of all the candidates alike, with no validation among them."""
+    spatial, temporal, centre = candidate_filters(X, is_left)
+    sizes = project(X, spatial.astype(X.dtype), temporal, centre.astype(X.dtype)).std(axis=0) + 1e-12
+    return (spatial.T / sizes) @ temporal, centre
+
+
 def _fit_matched_filter(X: Array, is_left: Mask, mixture: Array) -> MatchedFilter:
     """The sum of the candidate filters, weighted by `mixture` (filters,)."""
     spatial, temporal, centre = candidate_filters(X, is_left)

@@ -10,6 +10,7 @@ from ortd.engine.predictor import Answer, Predictor, Timeline
 from ortd.engine.trials import Trial, TrialBook
 from ortd.errors import OrtdError, listing
 from ortd.settings import Settings
+from ortd.signal.frames import Frames
 from ortd.signal.frontend import FrontEnd
 from ortd.signal.reference import Montage
 from ortd.signal.steps import StepFinder
@@ -47,6 +48,10 @@ class Engine:
         self.answer_by = math.inf
         #: Is given each answer at once, before any work that the score did not need.
         self.send: Callable[[Answer], None] | None = None
+        #: Is given the frames of Libet's task likewise.
+        self.on_frames: Callable[[Frames], None] | None = None
+        #: Set once frames have been kept. As after a window, later streams must then have the same channels.
+        self.keeps_channels = False
 
     def configure(self, settings: Settings) -> None:
         """Change the settings. New roles and a new countdown hold for the markers that are yet to come."""
@@ -58,7 +63,7 @@ class Engine:
         predictor, signal = self.predictor, self.predictor.settings.signal
         model = predictor.model
         names = required = predictor.ch_names
-        if not names or not any(answer.trial.window for answer in predictor.answers):
+        if not names or not (self.keeps_channels or any(answer.trial.window for answer in predictor.answers)):
             required = model.ch_names if model else ()
             taken = {plain_name(name) for name in required}
             lenient = model is not None
@@ -118,6 +123,8 @@ class Engine:
         assert front_end is not None and self._steps is not None
         self._steps.add(chunk.stamps)
         for _ in front_end.feed(chunk):
+            if self.on_frames and (frames := front_end.frames()):
+                self.on_frames(frames)
             newest = front_end.clock.newest
             near = any(abs(trial.cutoff - newest) < _NEAR_SECONDS for trial in self.book.waiting[:1])
             if front_end.memory.is_behind(can_wait=near):

@@ -89,7 +89,8 @@ class SampleClock:
         self._surveyed = 0
         self.newest = -math.inf
 
-    def advance(self, stamps: Array, block_ends: slice) -> None:
+    def advance(self, stamps: Array, block_ends: slice) -> Array:
+        """Returns the stamps of the blocks that these samples finish."""
         # Stamps are made to rise by half a sample at least. Then, once one is that near a cut-off, no
         # later sample can fall before it: the window is complete, however the chunks were cut.
         ramp = np.arange(self._samples, self._samples + len(stamps)) * self._half_sample
@@ -97,7 +98,9 @@ class SampleClock:
         rising = floor + ramp
         self._floor, self.newest = float(floor[-1]), float(rising[-1])
         self._samples += len(stamps)
-        self._stamps.append(rising[block_ends])
+        ends: Array = rising[block_ends]
+        self._stamps.append(ends)
+        return ends
 
     def reached(self, cutoff: float) -> bool:
         return self.newest + self._half_sample > cutoff + TIME_EPSILON

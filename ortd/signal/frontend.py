@@ -23,6 +23,7 @@ from ortd.signal.filters import (
     rhythm_filters,
     slow_filter,
 )
+from ortd.signal.frames import Framer, Frames
 from ortd.signal.ring import Ring
 from ortd.signal.surroundings import Memory, Watch
 from ortd.signal.window import Bands, Window, band_grid
@@ -85,6 +86,10 @@ class FrontEnd:
         seconds = 1.5 * (max(settings.task.window + 1, HISTORY_SECONDS) + 2)
         self._capacity = math.ceil(seconds * working_sfreq)
         self._last_stamp = math.nan
+        self._new_framer = partial(Framer, working_sfreq, settings.libet.window, settings.signal.max_gap)
+        self._makes_frames = settings.is_libet
+        #: The stamps, values and missing ones of the newest piece's blocks, until they are made into frames.
+        self._unframed: tuple[Array, Array, Mask | None] | None = None
         #: The work that is left of the newest piece, by band, and of the newest window.
         self._owed: dict[str, Callable[[], None]] = {}
         self.memory = Memory(Watch(stream, picks, settings.task), working_sfreq, settings.task.lead)
@@ -104,6 +109,7 @@ class FrontEnd:
         self._average = BlockAverage(self._block_size)
         self._condition = Conditioner(len(self._picks))
         self._filters = {name: CausalFilter(sos, len(self._picks)) for name, sos in self._designs.items()}
+        self._framer = self._new_framer() if self._makes_frames else None
         self._gamma = None
         if "gamma" in self.band_names:
             self._gamma = HighGamma(self._sfreq, self._block_size, self._picks, self._scales)
@@ -131,12 +137,13 @@ class FrontEnd:
             self._restart_filters()
         blocks, block_ends = self._average(piece.data)
         stamps = piece.stamps - self._signal.delay
-        self.clock.advance(stamps, block_ends)
+        block_stamps = self.clock.advance(stamps, block_ends)
         if self._gamma:
             self._owed["gamma"] = partial(self._filter, "gamma", self._gamma, piece.data)
         if len(blocks):
             self.memory.add(blocks, stamps[block_ends])
             values, steps, missing = self._condition(blocks.take(self._picks, axis=1) * self._scales)
+            self._unframed = block_stamps, values, missing
             self._owed["quality"] = partial(self._keep_quality, steps, missing)
             if missing is not None:
                 self._intact_from = self._missing.stop + len(missing)
@@ -151,6 +158,17 @@ class FrontEnd:
     def _keep_quality(self, steps: Array, missing: Mask | None) -> None:
         self._steps.append(steps)
         self._missing.append(np.zeros(steps.shape, bool) if missing is None else missing)
+
+    def frames(self) -> Frames | None:
+        """Those that the newest piece finished, in Libet's task. Ask once after each piece."""
+        if self._framer is None or self._unframed is None:
+            return None
+        (stamps, values, missing), self._unframed = self._unframed, None
+        if work := self._owed.pop("slow", None):
+            work()
+        ring = self._bands["slow"]
+        raw = values if missing is None else np.where(missing, np.nan, values)
+        return self._framer(stamps, ring.span(ring.stop - len(stamps), ring.stop), raw, self.clock)
 
     def _draft(self, cutoff: float, length: float) -> _Draft | None:
         self.catch_up()

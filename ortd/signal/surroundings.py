@@ -4,7 +4,7 @@ Some of it follows the cut-off, so no decoder is ever shown any of it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +60,8 @@ class Watch:
         pairs = [
             (sites[left], sites[right]) for left, right in _EYE_PAIRS if left in sites and right in sites
         ]
-        self._eye_names = (*(names[i] for i in eog), *(f"{names[a]} - {names[b]}" for a, b in pairs))
-        self._muscle_names = tuple(names[index] for index in self._emg)
+        self.eye_names = (*(names[i] for i in eog), *(f"{names[a]} - {names[b]}" for a, b in pairs))
+        self.muscle_names = tuple(names[index] for index in self._emg)
         self._n_picks, self._task = len(picks), task
         self._first = [*(pick or 0 for pick in picks), *eog, *(left for left, _ in pairs)]
         self._second = [right for _, right in pairs]
@@ -83,13 +83,18 @@ class Watch:
         steps = np.diff(data[:, self._emg], axis=0, prepend=before[:, self._emg])
         return np.hstack([voltages, np.abs(steps) * self._scales[self._emg]], dtype=np.float32)
 
+    def body(self, rows: Array) -> tuple[Array, Array]:
+        """The eyes and the muscles among the `rows`."""
+        first_muscle = self._n_picks + len(self.eye_names)
+        return rows[:, self._n_picks : first_muscle], rows[:, first_muscle:]
+
     def cut(self, rows: Array, times: Array) -> Surroundings:
         """From `rows` at `times` (samples,), in seconds from go."""
         length = min(self._task.window + 0.5, _LONGEST_BEFORE)  # A little more, to see where gaze began.
         edges = np.linspace(-length, 0, _BINS_BEFORE + 1) - self._task.lead
-        eyes, muscles = np.hsplit(_binned(rows[:, self._n_picks :], times, edges), [len(self._eye_names)])
+        eyes, muscles = (_binned(own, times, edges) for own in self.body(rows))
         around = _binned(rows[:, : self._n_picks], times, AROUND_EDGES)
-        return Surroundings(around, eyes, muscles, self._eye_names, self._muscle_names)
+        return Surroundings(around, eyes, muscles, self.eye_names, self.muscle_names)
 
 
 class Memory:
@@ -99,7 +104,7 @@ class Memory:
     """
 
     def __init__(self, watch: Watch, sfreq: float, lead: float) -> None:
-        self._watch, self._sfreq = watch, sfreq
+        self.watch, self._sfreq = watch, sfreq
         size = max(1, int(sfreq / SLOW_SFREQ))
         self._average = BlockAverage(size)
         capacity = math.ceil((AROUND_EDGES[-1] + lead + _LONGEST_BEFORE + _SPARE_SECONDS) * sfreq / size)
@@ -107,25 +112,29 @@ class Memory:
         self._waiting: list[tuple[Array, Array]] = []
         self._last: Array | None = None
         self._n_waiting = 0
+        #: Is given the stamps, the eyes and the muscles of all the signal, as it is worked on.
+        self.on_body: Callable[[Array, Array, Array], None] | None = None
 
     def add(self, data: Array, stamps: Array) -> None:
         self._waiting.append((data, stamps))
         self._n_waiting += len(stamps)
 
     def is_behind(self, can_wait: bool) -> bool:
-        is_large = self._n_waiting * self._watch.n_columns >= _PORTION_VALUES
+        is_large = self._n_waiting * self.watch.n_columns >= _PORTION_VALUES
         return (is_large and not can_wait) or self._n_waiting >= _PORTION_SECONDS * self._sfreq
 
     @np.errstate(invalid="ignore", over="ignore")
     def catch_up(self) -> None:
         if self._waiting:
             data, stamps = (np.concatenate(parts) for parts in zip(*self._waiting, strict=True))
-            rows, ends = self._average(self._watch.rows(data, data[:1] if self._last is None else self._last))
+            rows, ends = self._average(self.watch.rows(data, data[:1] if self._last is None else self._last))
             self._rows.append(rows)
             self._stamps.append(stamps[ends])
+            if self.on_body:
+                self.on_body(stamps[ends], *self.watch.body(rows))
             self._waiting, self._last, self._n_waiting = [], data[-1:], 0
 
     def cut(self, go: float) -> Surroundings:
         self.catch_up()
         span = self._rows.start, self._rows.stop
-        return self._watch.cut(self._rows.span(*span), self._stamps.span(*span) - go)
+        return self.watch.cut(self._rows.span(*span), self._stamps.span(*span) - go)

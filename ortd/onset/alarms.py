@@ -1,0 +1,214 @@
+"""Alarms, the same live and on recordings. Like the engine, this has no clock, thread or file."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from ortd.datatypes import Marker, Mask, Stream
+from ortd.engine.engine import Engine
+from ortd.onset.detector import Detector, train
+from ortd.onset.matching import TooFewWaits
+from ortd.onset.screening import levels
+from ortd.onset.tape import Tape
+from ortd.onset.training import Calibration, excluded_from
+from ortd.onset.waits import Alarm, Wait, WaitBook
+from ortd.settings import Settings
+from ortd.signal.frames import Frames
+from ortd.signal.window import SLOW_SFREQ, n_times
+
+Withheld = Literal["late_data", "bad_signal"]
+#: A wait's signal is kept from so long before its end, at least, to so long after.
+AROUND_SECONDS = 3.1
+#: A detector learns from the last so many waits, and again once there are this many times more movements.
+MOST_WAITS, _GROWTH = 100, 1.25
+#: Electrodes are judged before any alarm, and besides at every so many frames.
+_JUDGE_EVERY = 25
+_SHOWN_FRAMES = round(20 * SLOW_SFREQ)
+
+
+class AlarmEngine:
+    """Scores each frame, and raises an alarm if that is high enough during a wait.
+
+    The frames are those of the `engine`'s front end. With `trains_itself`, a detector is trained on the spot
+    when one is due. Otherwise the owner watches `training_due`, and comes back with `use`.
+    """
+
+    def __init__(self, engine: Engine, trains_itself: bool) -> None:
+        self.engine, self._trains_itself = engine, trains_itself
+        self.settings = engine.predictor.settings
+        engine.on_frames = self.take
+        self.ch_names: tuple[str, ...] = ()
+        self.waits: list[Wait] = []
+        self.alarms: list[Alarm] = []
+        self.withheld: Counter[Withheld] = Counter()
+        self.detector: Detector | None = None
+        #: Why the last training gave no detector.
+        self.note = ""
+        #: The latest (time, score), which is NaN without a detector or on bad signal.
+        self.scores: deque[tuple[float, float]] = deque(maxlen=_SHOWN_FRAMES)
+        #: Since the timeline began. It places whatever the engine is told among the frames.
+        self.n_frames = 0
+        #: Is given each alarm at once, before any other work.
+        self.send: Callable[[Alarm], None] = lambda alarm: None
+        #: Is asked, with the frame's number and time, whether it is too late for an alarm to go out.
+        self.is_late: Callable[[int, float], bool] = lambda frame, time: False
+        #: Is given each wait, once its signal has been cut.
+        self.on_wait: Callable[[Wait], None] = lambda wait: None
+        self.book = WaitBook(self.waits)
+        self._tape = Tape(0)
+        self._sample = 0.0
+        self._n_cut = self._trained_at = 0
+        self._newest = self._rested_at = -math.inf
+        self._excluded = self._good = np.zeros(0, bool)
+        self._is_sound = True
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = settings
+        self._excluded = excluded_from(settings, self.ch_names)
+
+    def connected(self, stream: Stream) -> None:
+        """The engine has been connected to this stream."""
+        if (ch_names := self.engine.predictor.ch_names) != self.ch_names:
+            self.ch_names, self._tape = ch_names, Tape(len(ch_names))
+            self._good = np.ones(len(ch_names), bool)
+        self._sample = 1 / stream.sfreq
+        self.configure(self.settings)
+
+    def begin_timeline(self, has_starts: bool = False) -> None:
+        """No more frames or markers will come on the clock so far."""
+        self.book.finish(self._newest)
+        self._cut(math.inf)
+        self.book, self.n_frames = WaitBook(self.waits, has_starts), 0
+        self._forget()
+
+    def _forget(self) -> None:
+        self._tape, self._newest, self._rested_at = Tape(len(self.ch_names)), -math.inf, -math.inf
+        self.scores.clear()
+
+    def mark(self, marker: Marker) -> None:
+        before = self.book.latest
+        self.book.mark(marker, self.settings.libet)
+        if (wait := self.book.latest) and wait is not before:
+            wait.watched = self.detector is not None
+
+    def take(self, frames: Frames) -> None:
+        times = frames.times.tolist()
+        if times[0] < self._newest:  # The stamps have stepped back.
+            self._forget()
+        stop = self._tape.times.stop
+        self._tape.add(frames)
+        for time, is_whole in zip(times, frames.whole.tolist(), strict=True):
+            stop += 1
+            self.n_frames += 1
+            self._newest = time
+            detector = self.detector
+            self.scores.append((time, self._listen(detector, stop) if detector and is_whole else math.nan))
+            if self._n_cut < len(self.waits):
+                self._cut(time)
+
+    def _judge(self, detector: Detector, start: int, stop: int) -> None:
+        found = levels(self._tape.slow.span(start, stop), self._tape.raw.span(start, stop))
+        bad: Mask = detector.screen.bad(found) | (self._excluded & detector.screen.used)
+        self._good, self._is_sound = ~bad, detector.screen.allows(bad)
+
+    def _listen(self, detector: Detector, stop: int) -> float:
+        """The score of the window that ends before this frame of the tape."""
+        libet, time = self.settings.libet, self._newest
+        start = stop - n_times(libet.window)
+        if start < 0:
+            return math.nan
+        window = self._tape.slow.span(start, stop).T
+        if is_judged := self.n_frames % _JUDGE_EVERY == 0:
+            self._judge(detector, start, stop)
+        # While too many are bad, nothing can stand in for them. The score then only says when to look again.
+        good = self._good if self._is_sound else np.ones_like(self._good)
+        wait = self.book.latest
+        usual = detector.usual_at(time - wait.start) if wait and math.isinf(wait.end) else 0.0
+        score = detector.reader.evidence(window, good) - usual
+        if score >= detector.threshold and time >= self._rested_at and wait and self._is_armed(wait):
+            if not is_judged:
+                self._judge(detector, start, stop)
+            if not self._is_sound:
+                self._withhold("bad_signal")
+                return math.nan
+            if self._good.tobytes() != good.tobytes():
+                score = detector.reader.evidence(window, self._good) - usual
+            if score >= detector.threshold:
+                self._raise(wait, score, detector.threshold)
+        return score if self._is_sound else math.nan
+
+    def _is_armed(self, wait: Wait) -> bool:
+        return (
+            wait.watched
+            and math.isinf(wait.end)
+            and self._newest >= wait.ready_at(self.settings.libet.window)
+        )
+
+    def _withhold(self, reason: Withheld) -> None:
+        self.withheld[reason] += 1
+        self._rested_at = self._newest + self.settings.libet.horizon
+
+    def _raise(self, wait: Wait, score: float, threshold: float) -> None:
+        time = self._newest
+        if self.is_late(self.n_frames, time):
+            self._withhold("late_data")
+            return
+        alarm = Alarm(
+            alarm=len(self.alarms) + 1, trial=wait.number, time=time, score=score, threshold=threshold
+        )
+        self._rested_at = time + self.settings.libet.horizon
+        self.alarms.append(alarm)
+        wait.alarms.append(alarm)
+        self.send(alarm)
+
+    def _cut(self, time: float) -> None:
+        while (
+            self._n_cut < len(self.waits) and (wait := self.waits[self._n_cut]).end + AROUND_SECONDS <= time
+        ):
+            self._n_cut += 1
+            if wait.ending not in ("void", "unfinished") and self.ch_names:
+                start = min(wait.opens - 0.1, wait.end - AROUND_SECONDS)
+                wait.frames, wait.sample = self._tape.between(start, wait.end + AROUND_SECONDS), self._sample
+                self.engine.keeps_channels = True
+            self.on_wait(wait)
+            if self._trains_itself and self.training_due:
+                try:
+                    self.use(train(self.begin_training()))
+                except TooFewWaits as error:
+                    self.note = str(error)
+
+    @property
+    def n_movements(self) -> int:
+        """That can be learned from."""
+        window = self.settings.libet.window + self.settings.libet.lead
+        return sum(
+            wait.is_free and wait.ending == "movement" and wait.end - wait.opens >= window
+            for wait in self.waits[: self._n_cut]
+        )
+
+    @property
+    def training_due(self) -> bool:
+        again = min(math.ceil(self._trained_at * _GROWTH), self._trained_at + MOST_WAITS // 2)
+        due = again if self.detector else self._trained_at + 1
+        return self.n_movements >= max(due, self.settings.libet.calibration)
+
+    def calibration(self, most: int | None = None) -> Calibration:
+        waits = [wait for wait in self.waits[: self._n_cut] if wait.is_free and wait.frames]
+        return Calibration(self.settings, self.ch_names, self._excluded, waits[-most:] if most else waits)
+
+    def begin_training(self) -> Calibration:
+        self._trained_at = self.n_movements
+        return self.calibration(MOST_WAITS)
+
+    def use(self, detector: Detector) -> None:
+        """Let a detector take over.
+
+        The first does not join a wait in which it might have missed something.
+        """
+        self.detector, self.note = detector, ""
+        self._trained_at = self._trained_at or self.n_movements
+        if (wait := self.book.latest) and math.isinf(wait.end):
+            wait.watched |= self._newest < wait.ready_at(self.settings.libet.window)

@@ -1,0 +1,134 @@
+"""What raises an alarm: a filter, what it usually scores at each elapsed time, and a threshold."""
+
+import io
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ortd.datatypes import Array
+from ortd.decode.matched_filter import MatchedFilter
+from ortd.errors import OrtdError, brief
+from ortd.onset.matching import Moment, TooFewWaits
+from ortd.onset.screening import Screen
+from ortd.onset.training import Calibration, Trainer
+from ortd.onset.waits import Wait
+from ortd.signal.window import SLOW_SFREQ
+
+FORMAT_VERSION = 1
+_COURSE_FRAMES = round(30 * SLOW_SFREQ)
+#: Where fewer waits than this have lasted so long, their mean is mostly noise, and is shrunk toward zero.
+_SURE_WAITS = 6
+
+
+@dataclass(frozen=True)
+class Detector:
+    """The score is the `reader`'s evidence less its usual `course` (frames,) through a wait.
+
+    So, like the offline comparison, an alarm gains nothing from a signal that tells the time.
+    """
+
+    reader: MatchedFilter
+    course: Array
+    screen: Screen
+    threshold: float
+    n_movements: int
+
+    def usual_at(self, elapsed: float) -> float:
+        frame = int(elapsed * SLOW_SFREQ)
+        return float(self.course[frame]) if 0 <= frame < len(self.course) else 0.0
+
+    def to_bytes(self) -> bytes:
+        reader, buffer = self.reader, io.BytesIO()
+        np.savez(
+            buffer, format_version=FORMAT_VERSION, weights=reader.weights, centre=reader.centre,
+            precision=reader.precision, pattern=reader.pattern, usual=self.screen.usual,
+            used=self.screen.used, course=self.course, threshold=self.threshold, n_movements=self.n_movements,
+        )  # fmt: skip
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes, name: str) -> "Detector":
+        try:
+            with np.load(io.BytesIO(content), allow_pickle=False) as own:
+                if own["format_version"] <= FORMAT_VERSION:
+                    reader = MatchedFilter(own["weights"], own["centre"], own["precision"], own["pattern"])
+                    screen = Screen(own["usual"], own["used"])
+                    return cls(
+                        reader, own["course"], screen, float(own["threshold"]), int(own["n_movements"])
+                    )
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise OrtdError(f"{name} is damaged ({brief(error)}).") from error
+        raise OrtdError(f"{name} is from a newer ortd. Upgrade ortd.")
+
+
+def _quiet(trainer: Trainer, reader: MatchedFilter, wait: Wait) -> tuple[Array, Array, Array]:
+    """Wherever an alarm would have been false: the windows' stops, the frames elapsed, and the evidence."""
+    libet, n_times, frames = trainer.matcher.libet, trainer.matcher.n_times, wait.frames
+    assert frames is not None
+    is_armed = frames.whole & (frames.times >= wait.ready_at(libet.window))
+    stops = np.flatnonzero((is_armed & (frames.times < wait.end - libet.horizon))[n_times - 1 :]) + n_times
+    # Each frame's share of each window that it is in.
+    shares = frames.slow @ reader.weights.astype(np.float32)
+    sums = shares[stops[:, None] + np.arange(-n_times, 0), np.arange(n_times)].sum(axis=1)
+    elapsed = ((frames.times[stops - 1] - wait.start) * SLOW_SFREQ).astype(int)
+    return stops, np.minimum(elapsed, _COURSE_FRAMES), sums - (reader.weights * reader.centre).sum()
+
+
+def _course(trainer: Trainer, reader: MatchedFilter, waits: Sequence[Wait]) -> Array:
+    """The mean evidence (frames,) of mere waiting.
+
+    Its last value, which serves for all later times, is zero.
+    """
+    _, elapsed, evidence = map(
+        np.concatenate, zip(*(_quiet(trainer, reader, own) for own in waits), strict=True)
+    )
+    # One artefact must not shift the course.
+    limit = 5 * np.quantile(np.abs(evidence), 0.9) if len(evidence) else 0
+    sums = np.bincount(elapsed, np.clip(evidence, -limit, limit), _COURSE_FRAMES + 1)
+    counts = np.bincount(elapsed, minlength=_COURSE_FRAMES + 1)
+    course = sums / np.maximum(counts, _SURE_WAITS)
+    return np.asarray(np.r_[course[:-1], 0])
+
+
+def _threshold(trainer: Trainer) -> float:
+    """The height of the last peak that the wanted rate allows, in waits that the filter has not seen."""
+    matcher, libet = trainer.matcher, trainer.matcher.libet
+    waits, stops, scores = [], [], []
+    for others, own in trainer.folds():
+        reader = trainer.fit(others, libet.lead)
+        course = _course(trainer, reader, others)
+        for wait in own:
+            own_stops, elapsed, evidence = _quiet(trainer, reader, wait)
+            waits += [wait] * len(own_stops)
+            stops += own_stops.tolist()
+            scores += (evidence - course[elapsed]).tolist()
+    minutes = len(scores) / SLOW_SFREQ / 60
+    allowed = libet.false_alarms * minutes
+    peaks: list[int] = []
+    for index in np.argsort(scores)[::-1].tolist():
+        wait, stop = waits[index], stops[index]
+        is_near = any(
+            waits[peak] is wait and abs(stops[peak] - stop) < libet.horizon * SLOW_SFREQ for peak in peaks
+        )
+        if not is_near and not matcher.bad(Moment(wait, stop)).any():
+            peaks.append(index)
+            if len(peaks) > allowed:
+                break
+    if allowed < 1 or not peaks:
+        raise TooFewWaits(
+            f"So far there are {60 * minutes:.0f} s of clean, mere waiting. A threshold for "
+            f"{libet.false_alarms:g} false alarms a minute needs {60 / libet.false_alarms:.0f} s."
+        )
+    return float(np.interp(allowed, np.arange(1, len(peaks) + 1), [scores[peak] for peak in peaks]))
+
+
+def train(calibration: Calibration) -> Detector:
+    """Raises TooFewWaits."""
+    trainer, waits = Trainer(calibration), calibration.waits
+    reader = trainer.fit(waits, calibration.settings.libet.lead)
+    n_movements = sum(wait.ending == "movement" for wait in waits)
+    return Detector(
+        reader, _course(trainer, reader, waits), trainer.matcher.screen, _threshold(trainer), n_movements
+    )
