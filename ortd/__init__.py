@@ -1,4 +1,4 @@
-"""Predict which hand a person will raise, before the go signal.
+"""Predict which hand a person will raise, and when they will move.
 
 The names in ``__all__``, and those in ``ortd.accumulators.__all__``, are the public Python surface.
 """
@@ -11,22 +11,25 @@ from ortd.errors import OrtdError
 
 if TYPE_CHECKING:
     from ortd.api.functions import replay, train
+    from ortd.api.libet import LibetResult, evaluate_libet
     from ortd.api.model import Model, load_model
     from ortd.api.result import Result
     from ortd.client import Client
     from ortd.decode.estimators import ETCClassifier, SpatialClassifier
 
 __all__ = [
-    "Client", "ETCClassifier", "Model", "OrtdError", "Result", "SpatialClassifier", "__version__",
-    "load_model", "replay", "train",
+    "Client", "ETCClassifier", "LibetResult", "Model", "OrtdError", "Result", "SpatialClassifier",
+    "__version__", "evaluate_libet", "load_model", "replay", "train",
 ]  # fmt: skip
 #: Imported on demand, so that `import ortd` and `ortd --help` wait for neither NumPy nor MNE.
 _HOMES = {
     "Client": "client",
     "ETCClassifier": "decode.estimators",
+    "LibetResult": "api.libet",
     "Model": "api.model",
     "Result": "api.result",
     "SpatialClassifier": "decode.estimators",
+    "evaluate_libet": "api.libet",
     "load_model": "api.model",
     "replay": "api.functions",
     "train": "api.functions",

@@ -13,6 +13,7 @@ from ortd.errors import OrtdError
 MAX_TEXT_BYTES = 50_000_000
 #: How ortd's own outputs begin.
 TABLE_BEGINS, REPORT_BEGINS = (b"trial\tgo_time", b"subject\ttrial\t"), (b"<!doctype html>",)
+WAITS_BEGINS = (b"trial\tstart_time",)
 ROUNDS_BEGINS = (b"game\t", b"subject\tgame\t")
 _NOT_HTML = frozenset(
     [

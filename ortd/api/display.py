@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from html import escape
+from typing import Any
 
 from ortd.evaluate.checks.check import Check
 from ortd.evaluate.wording import Rows, check_text
@@ -19,3 +20,17 @@ def as_html(rows: Rows, checks: Sequence[Check]) -> str:
     )
     notes = "".join(f"<p><b>{check.level.capitalize()}:</b> {escape(check.message)}</p>" for check in checks)
     return f"<table>{table}</table>{notes}"
+
+
+def axes_or_new(given: Any) -> Any:
+    if given is not None:
+        return given
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def data_frame(rows: Sequence[dict[str, Any]]) -> Any:
+    import pandas
+
+    return pandas.DataFrame(rows)

@@ -1,9 +1,8 @@
 """What a replay gave, and all that can be worked out from it."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from ortd.api.display import as_html, as_text
+from ortd.api.display import as_html, as_text, axes_or_new, data_frame
 from ortd.api.model import File, Model, as_path
 from ortd.api.progress import reporting
 from ortd.datatypes import TrialRecord
@@ -22,20 +21,6 @@ from ortd.evaluate.subject import Subject
 from ortd.evaluate.trial_table import trials_tsv, with_latencies
 from ortd.evaluate.wording import Rows, group_text, summary_rows
 from ortd.files import ROUNDS_BEGINS, TABLE_BEGINS, check_report, check_writable, write_text
-
-
-def _axes(given: Any) -> Any:
-    if given is not None:
-        return given
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
-
-
-def _frame(rows: Sequence[dict[str, Any]]) -> Any:
-    import pandas
-
-    return pandas.DataFrame(rows)
 
 
 class Result:
@@ -82,7 +67,7 @@ class Result:
     def to_data_frame(self) -> Any:
         """The trials as a pandas table, with the columns of `--tsv`."""
         tables = self._tables()
-        frame = _frame(
+        frame = data_frame(
             [
                 ({"subject": number} if tables[1:] else {}) | dict(record)
                 for number, records in enumerate(tables, start=1)
@@ -110,7 +95,7 @@ class Result:
 
     def rounds(self, names: bool = False) -> Any:
         """The games' rounds as a pandas table. The players' `names` are left out unless asked for."""
-        return _frame(self._rounds(names))
+        return data_frame(self._rounds(names))
 
     def save_rounds(self, path: File, names: bool = False) -> None:
         check_writable(as_path(path), begins=ROUNDS_BEGINS)
@@ -158,27 +143,27 @@ class Result:
         from ortd.reports.curves import draw_time_course
 
         found = self.evaluate(times=times, leak_check=False)
-        draw_time_course(ax := _axes(ax), found.time_course, found.oracle)
+        draw_time_course(ax := axes_or_new(ax), found.time_course, found.oracle)
         return ax
 
     def plot_drop_rate(self, ax: Any = None) -> Any:
         from ortd.reports.curves import draw_drop_curve
 
-        draw_drop_curve(ax := _axes(ax), self.evaluate(times=0, leak_check=False).drop_curve)
+        draw_drop_curve(ax := axes_or_new(ax), self.evaluate(times=0, leak_check=False).drop_curve)
         return ax
 
     def plot_session(self, ax: Any = None) -> Any:
         from ortd.reports.curves import draw_session
 
         records = self._only("has a session of their own: replay them one at a time")
-        draw_session(ax := _axes(ax), records, self.summary.valid)
+        draw_session(ax := axes_or_new(ax), records, self.summary.valid)
         return ax
 
     def plot_calibration(self, ax: Any = None) -> Any:
         from ortd.reports.curves import draw_calibration
 
         records = self._only("has a calibration of their own: replay them one at a time")
-        draw_calibration(ax := _axes(ax), records, self.summary.valid)
+        draw_calibration(ax := axes_or_new(ax), records, self.summary.valid)
         return ax
 
     def save_report(

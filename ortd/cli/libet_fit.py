@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ortd.cli.options import Jobs, Json, Report, Seed
+from ortd.cli.options import Config, Events, Jobs, Json, Report, Seed, Set
 from ortd.errors import listing
 
 if TYPE_CHECKING:
     from ortd.accumulators.people import Person
+    from ortd.config import Overrides
     from ortd.reports.fits import Fits
 
 
@@ -29,8 +30,39 @@ def _as_json(person: "Person", fits: "Fits") -> dict[str, object]:
     return {"n_waits": person.n_waits, "n_interrupted": len(person.interrupted), "fits": results}
 
 
+def _from_recording(path: Path, settings: "Overrides", events: list[Path]) -> tuple["Person", str, list[str]]:
+    """Its waits and potential, the latter's channel, and sentences on them."""
+    import numpy as np
+
+    from ortd.accumulators.fitting import ReadinessPotential
+    from ortd.accumulators.people import Person
+    from ortd.cli import output
+    from ortd.evaluate.libet.analysis import averages
+    from ortd.evaluate.libet.checks import source_checks
+    from ortd.evaluate.libet.replay import open_libet, replay
+    from ortd.evaluate.wording import check_text
+
+    with output.progress("Reading") as progress:
+        replayed = replay(open_libet([path], settings, events), progress, trains=False)
+    averaged, free = averages(replayed.alarms), [wait for wait in replayed.alarms.waits if wait.is_free]
+    lengths, moved = (
+        np.array([own.length for own in free]),
+        np.array([own.ending == "movement" for own in free]),
+    )
+    own = averaged.potential
+    potential = ReadinessPotential(np.array(own.times), np.array(own.microvolts))
+    origin = (
+        f"{replayed.subject.name}: {moved.sum()} waits and {(~moved).sum()} interrupted ones, and the "
+        f"readiness potential of channel {own.channel} ({own.chosen_as}) over {own.n_trials} movements."
+    )
+    doubts = [check_text(check) for check in (*source_checks(replayed), *averaged.checks)]
+    return Person("everyone", lengths[moved], lengths[~moved], potential), own.channel, [origin, *doubts]
+
+
 def run(
-    waits: Annotated[Path | None, Argument(help="A table of waiting times, in seconds.")] = None,
+    waits: Annotated[
+        Path | None, Argument(help="A table of waiting times in seconds; a recording; or a run folder.")
+    ] = None,
     column: Annotated[
         str | None, Option(help="Its column; by default waiting_time, or the only one.")
     ] = None,
@@ -52,6 +84,9 @@ def run(
     seed: Seed = 0,
     jobs: Jobs = 1,
     report: Report = None,
+    events: Events = None,
+    config: Config = None,
+    assignments: Set = None,
     json: Json = False,
 ) -> None:
     """Fit the models to waiting times, a readiness potential, or both."""
@@ -61,14 +96,21 @@ def run(
     from ortd.accumulators.models import named_model
     from ortd.accumulators.people import Person, fit_people
     from ortd.cli import output
+    from ortd.config import read_overrides
     from ortd.files import check_report
-    from ortd.recordings.libet_data import is_evoked, read_potential, read_waits
+    from ortd.recordings.libet_data import is_evoked, is_table, read_potential, read_waits
     from ortd.reports import fits as wording
 
     models = {name: named_model(name) for name in model or ("white", "pink", "lba")}
     check_report(report, spare=[path for path in (waits, rp) if path])
-    whole, people, n_missing, origins, unit = Person("everyone", None, np.zeros(0)), [], 0, [], "µV"
-    if waits:
+    whole, n_missing, unit = Person("everyone", None, np.zeros(0)), 0, "µV"
+    people, origins = list[Person](), list[str]()
+    if waits and not is_table(waits):
+        settings = read_overrides(config, assignments or [])
+        settings |= {"libet.channel": channel} if channel and not rp else {}
+        whole, own_channel, origins = _from_recording(waits, settings, events or [])
+        channel = channel if rp else own_channel
+    elif waits:
         times, n_missing, interrupted, people, reading = read_waits(waits, column, censored, by)
         whole = Person("everyone", times, interrupted)
         origins.append(f"{waits.name}: {reading}.")

@@ -24,7 +24,7 @@ from ortd.recordings.simulated import SIMULATED_STREAMS, is_simulated
 from ortd.scalp import is_scalp
 
 _LEVELS = ("invalid", "doubt", "note")
-_SIMULATED = Check(
+SIMULATED = Check(
     code="simulated",
     level="note",
     message="This signal is simulated. Its accuracy says nothing about real brains.",
@@ -97,7 +97,7 @@ def _estimator(predictor: Predictor) -> Iterator[Check]:
         yield Check(code="estimator", level="doubt", message=message)
 
 
-def _reading(sources: Sequence[Source]) -> Iterator[Check]:
+def reading(sources: Sequence[Source]) -> Iterator[Check]:
     for source in sources:
         for code, text in source.doubts.items():
             yield Check(code=code, level="doubt", message=text)
@@ -132,7 +132,7 @@ def record_checks(predictor: Predictor, summary: Summary, incidents: Sequence[In
     """Those that need only the markers and the answers, and so are quick."""
     found = []
     if any(timeline.name in SIMULATED_STREAMS for timeline in predictor.timelines):
-        found.append(_SIMULATED)
+        found.append(SIMULATED)
     if advice := decoder_advice(predictor):
         found.append(Check(code="decoder", level="note", message=advice))
     if predictor.prior:
@@ -171,11 +171,11 @@ def worst_first(found: Sequence[Check]) -> list[Check]:
 
 def checks(subject: Subject, predictor: Predictor) -> list[Check]:
     found = [
-        *_reading(subject.sources),
+        *reading(subject.sources),
         *record_checks(predictor, summarise(predictor.records), subject.incidents),
     ]
-    if _SIMULATED not in found and any(map(is_simulated, subject.sources)):
-        found.insert(0, _SIMULATED)
+    if SIMULATED not in found and any(map(is_simulated, subject.sources)):
+        found.insert(0, SIMULATED)
     return worst_first(
         [*found, *signal_checks(predictor, subject.sources), *_reproduction(subject, predictor)]
     )

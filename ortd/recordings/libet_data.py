@@ -14,6 +14,7 @@ from ortd.datatypes import Array, Mask
 from ortd.errors import OrtdError, brief
 from ortd.markers import canonical
 from ortd.recordings.formats.mne_files import quietly
+from ortd.recordings.opening import RECORDING_SUFFIXES, VAGUE_SUFFIXES
 from ortd.recordings.tables import Table, is_number, read_table
 
 _WAIT_COLUMNS = (
@@ -71,7 +72,7 @@ def _interruptions(table: Table, column: int | None, waits: Array) -> Array:
                 f"{table.path}, line {table.rows[untimed[0]][0]}, was interrupted, but does not say when. "
                 "Name the column with those times in --censored."
             )
-        return np.where(flags, waits, np.nan)
+        return np.where(np.array(flags, bool), waits, np.nan)
     times = _above_zero(table, column, "an interruption's time")
     if np.isfinite(times).any() and np.nanmedian(times) > 100 * np.nanmax(np.r_[waits, 1]):
         raise OrtdError(f"In {table.path}, {table.header[column]} must be in seconds, like the waits.")
@@ -154,6 +155,15 @@ def _from_table(table: Table, sfreq: float | None, zero: int | None) -> tuple[Ar
     data = np.array([table.numbers(column) for column in columns]).reshape(len(columns), len(table.rows))
     names, data = (table.texts(0), data.T) if is_wide else ([table.header[c] for c in columns], data)
     return (np.arange(data.shape[1]) - zero) / sfreq, names, data
+
+
+def is_table(path: Path) -> bool:
+    """A table may have any name. So it is whatever has no recording's, or is plain text under a vague one."""
+    name = path.name.casefold()
+    if path.is_file() and name.endswith(VAGUE_SUFFIXES):
+        with path.open("rb") as file:
+            return all(byte >= 9 for byte in file.read(100_000)) and not path.with_suffix(".vhdr").exists()
+    return not path.is_dir() and not name.endswith(RECORDING_SUFFIXES)
 
 
 def is_evoked(path: Path) -> bool:

@@ -41,6 +41,8 @@ _MAIN_FILES_OF = {
     ".cef": (".dap",),
     **dict.fromkeys((".21e", ".pnt"), (".eeg",)),
 }
+VAGUE_SUFFIXES = (".dat", ".data", ".raw")
+RECORDING_SUFFIXES = (*(suffix for own in _MAIN_SUFFIXES for suffix in own), *_MAIN_FILES_OF, ".ncs", ".nev")
 _NIHON_KOHDEN_BEGINS = (b"EEG-", b"QI-403", b"DAE-")
 _TABLES = (".tsv", ".csv", ".xlsx", ".xls")
 

@@ -44,7 +44,9 @@ def _whitened(values: Array, sides: Array, strata: Array) -> Array:
     return np.asarray(values @ directions / np.sqrt((1 - _SHRINKAGE) * variances + floor))
 
 
-def find_mirror(values: Array, sides: Array, strata: Array, known: Mask) -> Mirror | None:
+def find_mirror(
+    values: Array, sides: Array, strata: Array, known: Mask, least_after: float = _AFTER
+) -> Mirror | None:
     """In values (trials, bins, channels), whose `known` (bins,) hold signal.
 
     A zero-phase high-pass subtracts a smoothed copy of the movement's response, which reaches out on both
@@ -73,7 +75,7 @@ def find_mirror(values: Array, sides: Array, strata: Array, known: Mask) -> Mirr
         before = before[
             _TIMES[before] < 0
         ]  # Or else a causal filter's undershoot would pass for the response.
-        if len(before) and size(before) < -_BEFORE and (len(after) < 2 or size(after) < -_AFTER):
+        if len(before) and size(before) < -_BEFORE and (len(after) < 2 or size(after) < -least_after):
             overlap = products[before, peak].mean() / np.sqrt(products[peak, peak])
             length = np.sqrt(max(products[np.ix_(before, before)].mean(), overlap**2))
             found.append(Mirror(float(_TIMES[peak]), float(overlap / length), -size(before)))
@@ -102,20 +104,24 @@ def _mirror(sample: Sample) -> tuple[bool, list[Check]]:
     return True, [Check(code="mirror_image", level="doubt", message=message, trials=trials)]
 
 
+def header_filtering(source: Source, is_blind: bool) -> Iterator[Check]:
+    """A high-pass that no amplifier has is a doubt if nothing else could look for its leak."""
+    if source.prefiltering:
+        edges = re.findall(r"high-pass ([\d.]+) Hz", source.prefiltering)
+        is_offline = any(float(edge) > _HIGHEST_AMPLIFIER_HZ for edge in edges)
+        message = (
+            f"The header of {source.name} shows earlier filtering ({source.prefiltering}). An "
+            "amplifier's own is harmless; if it was done offline it may have been zero-phase, which "
+            "leaks the future. Then use the unfiltered recording."
+        )
+        yield Check(code="prefiltered", level="doubt" if is_offline and is_blind else "note", message=message)
+
+
 def earlier_processing(sample: Sample, sources: Sequence[Source], lead: float) -> Iterator[Check]:
     looked, found = _mirror(sample)
     yield from found
     for source in sources:
-        if source.prefiltering:
-            edges = re.findall(r"high-pass ([\d.]+) Hz", source.prefiltering)
-            is_offline = any(float(edge) > _HIGHEST_AMPLIFIER_HZ for edge in edges)
-            blind = is_offline and not looked and isinstance(source, Epochs)
-            message = (
-                f"The header of {source.name} shows earlier filtering ({source.prefiltering}). An "
-                "amplifier's own is harmless; if it was done offline it may have been zero-phase, which "
-                "leaks the future. Then use the unfiltered recording."
-            )
-            yield Check(code="prefiltered", level="doubt" if blind else "note", message=message)
+        yield from header_filtering(source, not looked and isinstance(source, Epochs))
         if isinstance(source, Epochs) and (names := source.mending(-lead).names):
             message = (
                 f"In {source.name}, each epoch's baseline ({listing(names)}) ran past the cut-off. It was "

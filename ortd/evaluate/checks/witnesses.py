@@ -156,9 +156,13 @@ def carry_over(sample: Sample, window: float) -> Iterator[Check]:
         yield Check(code="carry_over", level="doubt", message=message, trials=testimony.predicted)
 
 
+def is_near_the_eyes(name: str) -> bool:
+    return bool(_NEAR_THE_EYES.fullmatch(plain_name(name)))
+
+
 def frontal_evidence(model: Model) -> Iterator[Check]:
     names, evidence = np.array(model.montage.names), model.evidence_by_channel
-    frontal = np.array([bool(_NEAR_THE_EYES.fullmatch(plain_name(name))) for name in names])
+    frontal = np.array([is_near_the_eyes(name) for name in names])
     share = evidence[frontal].sum()
     if share >= min(0.9, max(0.3, 1.5 * frontal.mean())):
         worst = [names[index] for index in np.argsort(-evidence) if frontal[index] and evidence[index]]

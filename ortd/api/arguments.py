@@ -1,0 +1,44 @@
+"""Reading the arguments that the public functions share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from ortd.api.model import File, as_path
+from ortd.config import flatten, read_overrides
+from ortd.errors import OrtdError
+
+Files = File | Sequence[File] | None
+
+
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, Iterator) and not hasattr(given, "info"):  # Epochs can be iterated over too.
+        raise OrtdError(
+            "Give a list, in time order. A search for files has no order: put sorted() around it."
+        )
+    each = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return [as_path(one) if isinstance(one, str | PathLike) else one for one in each]
+
+
+def overrides_of(config: Files, settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    """`settings` may have dotted keys, or sections."""
+    if not all(isinstance(name, Path) for name in _listed(config)):
+        raise OrtdError("config= takes the names of presets or TOML files. Give a dictionary as settings=.")
+    if settings is not None and not (
+        isinstance(settings, Mapping) and all(isinstance(key, str) for key in settings)
+    ):
+        raise OrtdError('settings= takes a dictionary such as {"task.lead": 0.2}.')
+    overrides = read_overrides([fspath(name) for name in _listed(config)], [])
+    for key, value in (settings or {}).items():
+        overrides |= {key: value} if "." in key else flatten({key: value})
+    return overrides
+
+
+def inputs_of(recordings: Any, events: Files) -> tuple[list[Any], list[Path]]:
+    inputs, tables = _listed(recordings), _listed(events)
+    if not inputs:
+        raise OrtdError("No recording was given.")
+    if not all(isinstance(table, Path) for table in tables):
+        raise OrtdError("events= takes the paths of tables. For MNE's events, make them annotations.")
+    return inputs, tables
