@@ -36,9 +36,16 @@ class Screen(NamedTuple):
 
     @classmethod
     def learned(cls, groups: Sequence[Array], excluded: Mask) -> "Screen":
-        """From groups of levels (windows, 4, channels). What is usual in any of them is no artefact."""
-        usual = np.max([quality.usual_levels(group) for group in groups], axis=0)
-        usual[[quality.AMPLITUDE, quality.ROUGHNESS]] *= _STRICTNESS
+        """From groups of levels (windows, 4, channels).
+
+        A size that is usual in any of them is no artefact.
+        """
+        each, sizes = (
+            np.array([quality.usual_levels(own) for own in groups]),
+            [quality.AMPLITUDE, quality.ROUGHNESS],
+        )
+        usual = each.min(axis=0)
+        usual[sizes] = _STRICTNESS * each.max(axis=0)[sizes]
         bad = quality.judge(np.concatenate(groups), usual) > 0
         # When most electrodes are bad at once, that is the window's fault.
         calm = bad[:, ~excluded].sum(axis=1) <= _MOST_BAD_SHARE * (~excluded).sum()

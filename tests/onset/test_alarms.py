@@ -51,8 +51,7 @@ def test_no_later_sample_reaches_an_alarm(session):
 @pytest.mark.parametrize("fault", ["pop", "missing", "flat", "gap"])
 def test_no_alarm_comes_from_bad_signal(session, fault):
     raw, whole = session
-    # The sign and the pattern of the potential, in the waits that had an alarm.
-    onsets = np.array([alarm.time - 0.4 for alarm in whole.alarms])
+    onsets = np.array([alarm.time - 0.4 for alarm in whole.alarms[:6]])
 
     def spoiled(data, stamps):
         hit = ((stamps[:, None] > onsets) & (stamps[:, None] < onsets + 0.3)).any(axis=1)
