@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from ortd.engine.engine import Engine
@@ -20,6 +21,7 @@ from ortd.recordings.run.recorder import Recorder
 from ortd.settings import Settings
 from tools.service_process import ORTD
 from tools.tables import print_table
+from tools.waiting import wait_lengths
 
 
 def measure(*arguments: object) -> list[str]:
@@ -55,11 +57,25 @@ def record_as_run(source: Path, folder: Path) -> None:
     recorder.close()
 
 
+def write_waits(path: Path, seconds: float) -> Path:
+    lengths = wait_lengths(np.random.default_rng(0), 400)
+    ends = np.cumsum(lengths + 2) * (seconds - 10) / (lengths + 2).sum()
+    rows = [
+        f"{end - length:.3f}\tstart\n{end:.3f}\tmovement\n" for end, length in zip(ends, lengths, strict=True)
+    ]
+    path.write_text("onset\ttrial_type\n" + "".join(rows))
+    return path
+
+
 def _rows(folder: Path) -> Iterator[list[str]]:
     for minutes, trials in ((6, 45), (60, 450)):
         for name in ("game_raw.fif", "game.xdf"):
             measure("simulate", path := folder / name, "--trials", trials)
             yield [f"`replay`, {minutes} min of {path.suffix[1:].upper()}", *measure("replay", path)]
+            if path.suffix == ".fif" and minutes == 60:
+                events = write_waits(folder / "waits.tsv", 60 * minutes)
+                command = ["libet", "evaluate", path, "--events", events]
+                yield ["`libet evaluate`, the same file, with 400 waits", *measure(*command)]
             if path.suffix == ".xdf":
                 record_as_run(path, folder / "run")
                 yield [f"`replay`, {minutes} min run folder", *measure("replay", folder / "run")]

@@ -25,6 +25,7 @@ TIME_SHRINKAGE = (0.01, 0.1)
 SPACE_SHRINKAGE = (0.005, 0.05, 0.5)
 _FILTERS_KEPT = 6
 _BELIEF = 0.8
+_MOST_FOR_NOISE = 300
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,21 @@ class MatchedFilter:
         weights = self.weights.astype(np.float32)
         return weights.T.ravel(), float((weights * self.centre).sum())
 
+    def whole_evidence(self, trial: Array) -> float:
+        """Of one of the front end's windows, with no channel bad."""
+        weights, bias = self._flattened
+        return float(weights @ trial.T.ravel()) - bias
+
     def evidence(self, trial: Array, good: Mask) -> float:
         if trial.dtype == np.float32 and good.all():
-            weights, bias = self._flattened
-            return float(weights @ trial.T.ravel()) - bias
+            return self.whole_evidence(trial)
         return float(np.einsum("ct,ct->", self.weights, fill_in(trial - self.centre, good, self.precision)))
+
+    def without(self, bad: Mask) -> Self:
+        """Has the filling in of these channels built in, for when many windows lack the same ones."""
+        if not bad.any():
+            return self
+        return replace(self, weights=fill_in(np.eye(len(bad)), ~bad, self.precision).T @ self.weights)
 
     def scaled(self, factor: float) -> Self:
         return replace(self, weights=self.weights * factor)
@@ -105,8 +116,18 @@ def project(X: Array, spatial: Array, temporal: Array, centre: Array) -> Array:
     return np.asarray(np.einsum("nft,ft->nf", spatial @ (X - centre), temporal))
 
 
+def _thinned(X: Array, is_left: Mask) -> tuple[Array, Mask]:
+    """Few enough trials to be quick and still show the noise, moved onto the means of all."""
+    kept = np.random.default_rng(0).permutation(len(X))[:_MOST_FOR_NOISE]
+    few, sides = X[kept], is_left[kept]
+    for side in (True, False):
+        few[sides == side] += X[is_left == side].mean(axis=0) - few[sides == side].mean(axis=0)
+    return few, sides
+
+
 def even_filter(X: Array, is_left: Mask) -> tuple[Array, Array]:
     """The weights and centre (channels, times) of all the candidates alike, with no validation among them."""
+    X, is_left = _thinned(X, is_left) if len(X) > _MOST_FOR_NOISE else (X, is_left)
     spatial, temporal, centre = candidate_filters(X, is_left)
     sizes = project(X, spatial.astype(X.dtype), temporal, centre.astype(X.dtype)).std(axis=0) + 1e-12
     return (spatial.T / sizes) @ temporal, centre

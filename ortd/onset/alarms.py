@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from ortd.datatypes import Marker, Mask, Stream
+from ortd.datatypes import Array, Marker, Mask, Stream
+from ortd.decode.matched_filter import MatchedFilter
 from ortd.engine.engine import Engine
 from ortd.onset.detector import Detector, train
 from ortd.onset.matching import TooFewWaits
@@ -23,6 +24,8 @@ Withheld = Literal["late_data", "bad_signal"]
 #: A wait's signal is kept from so long before its end, at least, to so long after.
 AROUND_SECONDS = 3.1
 #: A detector learns from the last so many waits, and again once there are this many times more movements.
+#: When
+#: that would be more than it learns from, it waits for as many new ones.
 MOST_WAITS, _GROWTH = 100, 1.25
 #: Electrodes are judged before any alarm, and besides at every so many frames.
 _JUDGE_EVERY = 25
@@ -36,7 +39,9 @@ class AlarmEngine:
     when one is due. Otherwise the owner watches `training_due`, and comes back with `use`.
     """
 
-    def __init__(self, engine: Engine, trains_itself: bool) -> None:
+    def __init__(self, engine: Engine, trains_itself: bool, is_live: bool = False) -> None:
+        """If it `is_live`, it keeps only the signal that it would train on, and scores between waits too."""
+        self._is_live = is_live
         self.engine, self._trains_itself = engine, trains_itself
         self.settings = engine.predictor.settings
         engine.on_frames = self.take
@@ -62,18 +67,30 @@ class AlarmEngine:
         self._sample = 0.0
         self._n_cut = self._trained_at = 0
         self._newest = self._rested_at = -math.inf
-        self._excluded = self._good = np.zeros(0, bool)
-        self._is_sound = True
+        self._excluded, self._n_window = np.zeros(0, bool), n_times(self.settings.libet.window)
+        #: As the electrodes were last judged.
+        self._reader: MatchedFilter | None = None
+        self._bad, self._is_sound = b"", True
+
+    def move_to(self, engine: Engine) -> None:
+        """Go on with another engine's frames."""
+        if self.engine.keeps_channels:
+            engine.predictor.configure(engine.predictor.settings, self.ch_names)
+            engine.keeps_channels = True
+        self.engine, engine.on_frames = engine, self.take
+        self.configure(engine.predictor.settings)
 
     def configure(self, settings: Settings) -> None:
         self.settings = settings
-        self._excluded = excluded_from(settings, self.ch_names)
+        self._excluded, self._n_window = (
+            excluded_from(settings, self.ch_names),
+            n_times(settings.libet.window),
+        )
 
     def connected(self, stream: Stream) -> None:
         """The engine has been connected to this stream."""
         if (ch_names := self.engine.predictor.ch_names) != self.ch_names:
             self.ch_names, self._tape = ch_names, Tape(len(ch_names))
-            self._good = np.ones(len(ch_names), bool)
         self._sample = 1 / stream.sfreq
         self.configure(self.settings)
 
@@ -110,41 +127,48 @@ class AlarmEngine:
                 self._cut(time)
 
     def _judge(self, detector: Detector, start: int, stop: int) -> None:
+        """Find the bad electrodes, and a reader that does without them."""
         found = levels(self._tape.slow.span(start, stop), self._tape.raw.span(start, stop))
         bad: Mask = detector.screen.bad(found) | (self._excluded & detector.screen.used)
-        self._good, self._is_sound = ~bad, detector.screen.allows(bad)
+        if bad.tobytes() != self._bad:
+            self._bad, self._is_sound = bad.tobytes(), detector.screen.allows(bad)
+            # While too many are bad, nothing can stand in for them. The score then only says when to look
+            # again.
+            self._reader = detector.reader.without(bad) if self._is_sound else detector.reader
 
     def _listen(self, detector: Detector, stop: int) -> float:
         """The score of the window that ends before this frame of the tape."""
-        libet, time = self.settings.libet, self._newest
-        start = stop - n_times(libet.window)
+        time, wait, start = self._newest, self.book.latest, stop - self._n_window
         if start < 0:
             return math.nan
-        window = self._tape.slow.span(start, stop).T
-        if is_judged := self.n_frames % _JUDGE_EVERY == 0:
+        if is_judged := self.n_frames % _JUDGE_EVERY == 0 or self._reader is None:
             self._judge(detector, start, stop)
-        # While too many are bad, nothing can stand in for them. The score then only says when to look again.
-        good = self._good if self._is_sound else np.ones_like(self._good)
-        wait = self.book.latest
-        usual = detector.usual_at(time - wait.start) if wait and math.isinf(wait.end) else 0.0
-        score = detector.reader.evidence(window, good) - usual
-        if score >= detector.threshold and time >= self._rested_at and wait and self._is_armed(wait):
+        wait = wait if wait and math.isinf(wait.end) else None
+        is_armed = wait is not None and self._is_armed(wait)
+        if not (is_armed or self._is_live):
+            return math.nan
+        window, usual = (
+            self._tape.slow.span(start, stop).T,
+            detector.usual_at(time - wait.start) if wait else 0.0,
+        )
+        score = self._evidence(window) - usual
+        if wait and is_armed and score >= detector.threshold:
             if not is_judged:
                 self._judge(detector, start, stop)
+                score = self._evidence(window) - usual
             if not self._is_sound:
                 self._withhold("bad_signal")
-                return math.nan
-            if self._good.tobytes() != good.tobytes():
-                score = detector.reader.evidence(window, self._good) - usual
-            if score >= detector.threshold:
+            elif score >= detector.threshold:
                 self._raise(wait, score, detector.threshold)
         return score if self._is_sound else math.nan
 
+    def _evidence(self, window: Array) -> float:
+        assert self._reader is not None
+        return self._reader.whole_evidence(window)
+
     def _is_armed(self, wait: Wait) -> bool:
-        return (
-            wait.watched
-            and math.isinf(wait.end)
-            and self._newest >= wait.ready_at(self.settings.libet.window)
+        return wait.watched and self._newest >= max(
+            self._rested_at, wait.ready_at(self.settings.libet.window)
         )
 
     def _withhold(self, reason: Withheld) -> None:
@@ -173,12 +197,19 @@ class AlarmEngine:
                 start = min(wait.opens - 0.1, wait.end - AROUND_SECONDS)
                 wait.frames, wait.sample = self._tape.between(start, wait.end + AROUND_SECONDS), self._sample
                 self.engine.keeps_channels = True
+            if self._is_live:
+                self._forget_waits()
             self.on_wait(wait)
             if self._trains_itself and self.training_due:
                 try:
                     self.use(train(self.begin_training()))
                 except TooFewWaits as error:
                     self.note = str(error)
+
+    def _forget_waits(self) -> None:
+        kept = self.calibration(MOST_WAITS).waits
+        for wait in set(self.waits).difference(kept):
+            wait.frames = None
 
     @property
     def n_movements(self) -> int:
@@ -191,7 +222,8 @@ class AlarmEngine:
 
     @property
     def training_due(self) -> bool:
-        again = min(math.ceil(self._trained_at * _GROWTH), self._trained_at + MOST_WAITS // 2)
+        again = math.ceil(self._trained_at * _GROWTH)
+        again = again if again <= MOST_WAITS else self._trained_at + MOST_WAITS
         due = again if self.detector else self._trained_at + 1
         return self.n_movements >= max(due, self.settings.libet.calibration)
 
@@ -209,6 +241,7 @@ class AlarmEngine:
         The first does not join a wait in which it might have missed something.
         """
         self.detector, self.note = detector, ""
+        self._reader, self._bad = None, b""
         self._trained_at = self._trained_at or self.n_movements
         if (wait := self.book.latest) and math.isinf(wait.end):
             wait.watched |= self._newest < wait.ready_at(self.settings.libet.window)

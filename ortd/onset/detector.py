@@ -1,11 +1,13 @@
 """What raises an alarm: a filter, what it usually scores at each elapsed time, and a threshold."""
 
+import heapq
 import io
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ortd.datatypes import Array
 from ortd.decode.matched_filter import MatchedFilter
@@ -88,6 +90,8 @@ def _course(trainer: Trainer, reader: MatchedFilter, waits: Sequence[Wait]) -> A
     limit = 5 * np.quantile(np.abs(evidence), 0.9) if len(evidence) else 0
     sums = np.bincount(elapsed, np.clip(evidence, -limit, limit), _COURSE_FRAMES + 1)
     counts = np.bincount(elapsed, minlength=_COURSE_FRAMES + 1)
+    # A wait's frames fall on either side of the edges between elapsed ones, so neighbours are pooled.
+    sums, counts = (uniform_filter1d(own.astype(float), 3) for own in (sums, counts))
     course = sums / np.maximum(counts, _SURE_WAITS)
     return np.asarray(np.r_[course[:-1], 0])
 
@@ -95,33 +99,40 @@ def _course(trainer: Trainer, reader: MatchedFilter, waits: Sequence[Wait]) -> A
 def _threshold(trainer: Trainer) -> float:
     """The height of the last peak that the wanted rate allows, in waits that the filter has not seen."""
     matcher, libet = trainer.matcher, trainer.matcher.libet
-    waits, stops, scores = [], [], []
+    # A heap of (minus the score, a serial number, the wait, its window's stop, and the reader if it is
+    # unjudged).
+    moments: list[tuple[float, int, Wait, int, MatchedFilter | None]] = []
     for others, own in trainer.folds():
         reader = trainer.fit(others, libet.lead)
         course = _course(trainer, reader, others)
         for wait in own:
-            own_stops, elapsed, evidence = _quiet(trainer, reader, wait)
-            waits += [wait] * len(own_stops)
-            stops += own_stops.tolist()
-            scores += (evidence - course[elapsed]).tolist()
-    minutes = len(scores) / SLOW_SFREQ / 60
+            stops, elapsed, evidence = _quiet(trainer, reader, wait)
+            depths = enumerate(
+                zip((course[elapsed] - evidence).tolist(), stops.tolist(), strict=True), len(moments)
+            )
+            moments += [(depth, serial, wait, stop, reader) for serial, (depth, stop) in depths]
+    minutes = len(moments) / SLOW_SFREQ / 60
     allowed = libet.false_alarms * minutes
-    peaks: list[int] = []
-    for index in np.argsort(scores)[::-1].tolist():
-        wait, stop = waits[index], stops[index]
-        is_near = any(
-            waits[peak] is wait and abs(stops[peak] - stop) < libet.horizon * SLOW_SFREQ for peak in peaks
-        )
-        if not is_near and not matcher.bad(Moment(wait, stop)).any():
-            peaks.append(index)
-            if len(peaks) > allowed:
-                break
+    heapq.heapify(moments)
+    peaks: list[tuple[float, Moment]] = []
+    while moments and len(peaks) <= allowed:
+        depth, serial, wait, stop, unjudged = heapq.heappop(moments)
+        moment, apart = Moment(wait, stop), libet.horizon * SLOW_SFREQ
+        if any(peak.wait is wait and abs(peak.stop - stop) < apart for _, peak in peaks):
+            continue
+        if unjudged is None or not matcher.bad(moment).any():
+            peaks.append((-depth, moment))
+        elif matcher.screen.allows(
+            matcher.bad(moment)
+        ):  # As live, it is scored again without those electrodes.
+            change = trainer.score(unjudged, moment) - unjudged.whole_evidence(matcher.window(moment))
+            heapq.heappush(moments, (depth - change, serial, wait, stop, None))
     if allowed < 1 or not peaks:
         raise TooFewWaits(
             f"So far there are {60 * minutes:.0f} s of clean, mere waiting. A threshold for "
             f"{libet.false_alarms:g} false alarms a minute needs {60 / libet.false_alarms:.0f} s."
         )
-    return float(np.interp(allowed, np.arange(1, len(peaks) + 1), [scores[peak] for peak in peaks]))
+    return float(np.interp(allowed, np.arange(1, len(peaks) + 1), [score for score, _ in peaks]))
 
 
 def train(calibration: Calibration) -> Detector:

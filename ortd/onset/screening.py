@@ -1,7 +1,8 @@
 """Whether a window of frames can be trusted. Nothing here knows whether a movement followed it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,8 @@ def levels(slow: Array, raw: Array) -> Array:
     return found
 
 
-class Screen(NamedTuple):
+@dataclass(frozen=True)
+class Screen:
     """Each channel's `usual` levels (4, channels), and which channels are `used` at all."""
 
     usual: Array
@@ -52,9 +54,14 @@ class Screen(NamedTuple):
         shares = bad[calm if calm.mean() > 0.5 else slice(None)].mean(axis=0)
         return cls(usual, ~excluded & (shares < _UNRELIABLE_SHARE))
 
+    @cached_property
+    def _limits(self) -> tuple[Array, Array]:
+        return quality.limits(self.usual)
+
     def bad(self, found: Array) -> Mask:
         """Which of the used channels (..., channels) are bad at these levels."""
-        return np.asarray(quality.is_bad(found, self.usual) & self.used)
+        low, high = self._limits
+        return np.asarray(((found <= low) | (found > high)).any(axis=-2) & self.used)
 
     def allows(self, bad: Mask) -> bool:
         """Whether enough are left to stand in for the others."""

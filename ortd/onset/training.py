@@ -19,7 +19,7 @@ from ortd.signal.reference import Montage
 LEAST_MATCHES = 4
 #: Every movement gets the same number, so that both classes have just the same elapsed times.
 CONTROLS = 4
-_BINS = 25
+_BINS, _MOST_FOR_FILLING = 25, 1000
 
 
 def excluded_from(settings: Settings, ch_names: Sequence[str]) -> Mask:
@@ -73,7 +73,8 @@ class Trainer:
         X = np.array([matcher.window(moment) @ self._binning for moment in moments]) * used[:, None]
         bad = np.array([matcher.bad(moment) for moment in moments])
         X[bad] = 0
-        precision = grouped_precision(X - X.mean(axis=0), len(X) * _BINS / 4)
+        some = X[:: 1 + len(X) // _MOST_FOR_FILLING * (1 + CONTROLS)]
+        precision = grouped_precision(some - some.mean(axis=0), len(some) * _BINS / 4)
         for row in np.flatnonzero(bad.any(axis=1)):
             X[row] = fill_in(X[row], ~bad[row], precision)
         weights = self._derive.T @ even_filter(self._derive @ X, moves)[0]

@@ -128,12 +128,12 @@ class WaitBook:
         wait.closed_loop = since < self._closed_loop
         self._all.append(wait)
 
-    def _start(self, time: float) -> None:
-        if not self._has_starts:  # So the movements so far were no trials.
+    def expect_starts(self) -> None:
+        """The movements so far were then no trials."""
+        if not self._has_starts:
             for wait in self._all[self._first :]:
                 wait.void = wait.start
             self._has_starts = True
-        self._open(time, self_paced=False)
 
     def _end(self, role: LibetRole, time: float) -> None:
         wait = next((wait for wait in self._recent() if wait.start < time), None)
@@ -151,7 +151,8 @@ class WaitBook:
         # A marker that is both ends one wait, and then begins the next.
         for role in sorted(roles, key=lambda role: role == "start"):
             if role == "start":
-                self._start(time)
+                self.expect_starts()
+                self._open(time, self_paced=False)
             elif role == "first_turn":
                 self._first_turn = time
             elif role == "closed_loop":

@@ -66,12 +66,6 @@ def judge(levels: Array, usual: Array) -> Array:
     return np.select([over[..., MISSING, :], flat, over[..., STUCK, :], over.any(axis=-2)], [1, 2, 3, 4])
 
 
-def is_bad(levels: Array, usual: Array) -> Mask:
-    """Whether `judge` would find any fault (..., channels). This is quicker."""
-    low, high = limits(usual)
-    return np.asarray(((levels <= low) | (levels > high)).any(axis=-2))
-
-
 def unsettled(levels: Array, usual: Array) -> Mask:
     """The stricter test (channels,) for coming back: after a jolt, the filter rings for several trials."""
     return np.asarray((levels[AMPLITUDE] > _SETTLED_RATIO * usual[AMPLITUDE]) & (usual[ROUGHNESS] > 0))

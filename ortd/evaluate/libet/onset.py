@@ -10,11 +10,12 @@ from scipy.stats import norm
 
 from ortd.evaluate.statistics import holm
 from ortd.onset.matching import Match, Moment, TooFewWaits
-from ortd.onset.training import Trainer
+from ortd.onset.training import CONTROLS, Trainer
 from ortd.onset.waits import Wait
 
 LEAST_COMPARED = 8
-_MOST_CONTROLS = 10
+#: With many movements, more controls for each would add only time.
+_MOST_CONTROLS, _MANY_WAITS = 10, 150
 #: Each fold trains the others' filters, so a chance likeness between two folds counts in both. With nothing
 #: to find, that doubles the variance.
 FOLDS_INFLATION = 2.0
@@ -69,7 +70,8 @@ def folded(trainer: Trainer, lead: float) -> list[tuple[list[Wait], list[Match]]
 
     So the two are scored by one filter that has seen neither, and lie near each other in the session.
     """
-    return [(others, trainer.matcher.matches(own, lead, _MOST_CONTROLS)) for others, own in trainer.folds()]
+    most = _MOST_CONTROLS if len(trainer.waits) <= _MANY_WAITS else CONTROLS
+    return [(others, trainer.matcher.matches(own, lead, most)) for others, own in trainer.folds()]
 
 
 def _at_lead(trainer: Trainer, lead: float) -> Lead:

@@ -13,7 +13,7 @@ from ortd.settings import LibetSettings
 
 #: Where few waits have lasted so long, the timer's odds lean on so many imagined ones with the overall odds.
 _PSEUDO_WAITS = 2
-_MOST_BEATS = 1000
+_LEAST_WAITS, _MOST_BEATS = 5, 1000
 
 
 class Worth(BaseModel):
@@ -49,8 +49,10 @@ def _timer_plan(spans: Array, moved: Mask, libet: LibetSettings) -> Array:
     knows only the elapsed time could have done much better on those waits.
     """
     last_beats = np.minimum(np.ceil(spans[spans > 0] / libet.horizon).astype(int), _MOST_BEATS) - 1
-    if not len(last_beats):
-        return np.zeros(1)
+    # Where there is nothing to go by, it goes off at random, at the wanted rate.
+    plan = np.full(_MOST_BEATS, min(1.0, libet.false_alarms * libet.horizon / 60))
+    if len(last_beats) < _LEAST_WAITS:
+        return plan
     ends, hits = np.bincount(last_beats), np.bincount(last_beats, moved[spans > 0])
     falses = len(last_beats) - np.cumsum(ends)
     overall = hits.sum() / max(1, hits.sum() + falses.sum())
@@ -59,7 +61,6 @@ def _timer_plan(spans: Array, moved: Mask, libet: LibetSettings) -> Array:
     costs = np.maximum(falses, 1)
     budget = libet.false_alarms * np.maximum(spans - libet.horizon, 0).sum() / 60
     order = np.argsort(-odds, kind="stable")
-    plan = np.zeros(len(odds))
     plan[order] = np.clip((budget - (np.cumsum(costs[order]) - costs[order])) / costs[order], 0, 1)
     return plan
 
