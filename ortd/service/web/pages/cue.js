@@ -2,10 +2,10 @@
 
 import { $, REASONS, setText } from "./dom.js";
 import { WAITS, money, stake, timeLeft } from "./game-words.js";
+import { soundFor } from "./line.js";
 import { Seat } from "./seat.js";
 
 const SHOWN_AFTER_GO = 1.0;
-let audio = null;
 let cue = null;
 
 const seat = new Seat("cue", ["opponent"], (message) => {
@@ -15,7 +15,10 @@ const seat = new Seat("cue", ["opponent"], (message) => {
   draw();
 });
 
+const speaker = soundFor(seat);
+
 function beep(hertz, pan, delay, seconds) {
+  const { audio } = speaker;
   const tone = new OscillatorNode(audio, { frequency: hertz });
   const gain = new GainNode(audio, { gain: 0 });
   const start = audio.currentTime + delay;
@@ -28,20 +31,12 @@ function beep(hertz, pan, delay, seconds) {
 
 /** One high tone in the hand's own ear; for an abstention, two low ones in both. */
 function sound(hand) {
-  if (audio?.state !== "running") return;
+  if (!speaker.on) return;
   if (hand) beep(880, hand === "left" ? -1 : 1, 0, 0.2);
   else for (const delay of [0, 0.14]) beep(220, 0, delay, 0.07);
 }
 
-// Browsers allow sound only after a click or a key.
-function enableSound() {
-  audio ??= new AudioContext({ latencyHint: "interactive" });
-  audio.onstatechange = declareSound;
-  return audio.resume().then(declareSound);
-}
-const declareSound = () => seat.declare({ type: "sound", on: audio.state === "running" });
-for (const gesture of ["pointerdown", "keydown"]) addEventListener(gesture, enableSound);
-for (const hand of ["left", "right"]) $(`test-${hand}`).onclick = () => enableSound().then(() => sound(hand));
+for (const hand of ["left", "right"]) $(`test-${hand}`).onclick = () => speaker.enable().then(() => sound(hand));
 
 function between(game) {
   if (!seat.online) return ["No connection", "Waiting for ortd."];
@@ -83,7 +78,7 @@ function draw() {
 
   const seconds = game?.phase === "countdown" ? Math.ceil(game.go_time - Math.max(now, game.start_time + 0.01)) : null;
   setText("count", seconds === null || !seat.online ? "" : seconds > 0 ? String(seconds) : "GO");
-  setText("sound", audio?.state === "running" ? "Sound is on" : "Click to turn sound on");
+  setText("sound", speaker.on ? "Sound is on" : "Click to turn sound on");
   for (const side of ["left", "right"]) {
     const held = seat.held.has(`opponent_${side}`);
     $(`${side}-button`).hidden = !(game?.simulated || game?.options.opponent === "experimenter");

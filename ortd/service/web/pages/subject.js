@@ -63,21 +63,8 @@ function drawSurround(game) {
   setText("round", game.phase === "over" ? "" : say(word, { number: game.number, total }));
 }
 
-const intervals = [];
-let lastFrame = null;
-let shown = null;
-let unreported = null;
-
-function frame(pageTime) {
-  requestAnimationFrame(frame);
-  // What one frame draws reaches the screen as the next one begins.
-  if (unreported && seat.online) seat.send({ type: "screen", name: unreported, time: seat.time(pageTime) });
-  unreported = null;
-  if (lastFrame !== null && intervals.push(pageTime - lastFrame) > 31) intervals.shift();
-  lastFrame = pageTime;
-  const period = ([...intervals].sort((a, b) => a - b)[intervals.length >> 1] ?? 1000 / 60) / 1000;
-
-  const picture = pictureAt(seat.game, seat.time(pageTime) + period, period);
+seat.show((time, period) => {
+  const [picture, shown] = [pictureAt(seat.game, time, period), document.body.dataset.screen];
   drawSurround(seat.game);
   setText("headline", picture.headline);
   setText("detail", picture.detail ?? "");
@@ -88,9 +75,8 @@ function frame(pageTime) {
     const starts = picture.name.startsWith("count_") && !shown?.startsWith("count_");
     $("photodiode").classList.toggle("lit", Boolean(picture.lit) || starts);
     document.body.className = picture.look ?? "";
-    document.body.dataset.screen = shown = unreported = picture.name;
   }
-}
+  return picture.name;
+});
 
 $("full-screen").onclick = () => document.documentElement.requestFullscreen();
-requestAnimationFrame(frame);
