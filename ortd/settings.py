@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from ortd.markers import canonical, label_of
 
 LIVE_CALIBRATION_TRIALS = 35
+LEAST_MOVEMENTS = 10
 #: Recordings are read by these numbers, so a released one never changes. All fit in seven bits.
 TTL_CODES = {
     "countdown": 1, "left": 2, "right": 3, "error": 4, "go": 5, "subject_won": 6, "subject_lost": 7,
@@ -156,7 +157,7 @@ class LibetSettings(Section):
     leads: Annotated[tuple[Lead, ...], BeforeValidator(_as_list)] = Field(
         default=(0.0, 0.25, 0.5, 0.75, 1.0, 1.5), min_length=1, max_length=50
     )
-    calibration: int = Field(default=20, ge=10, le=100)
+    calibration: int = Field(default=20, ge=LEAST_MOVEMENTS, le=100)
     lead: Lead = 0.25
     horizon: float = Field(default=1.0, ge=0.1, le=10)
     false_alarms: float = Field(default=3.0, gt=0, le=60)

@@ -15,6 +15,7 @@ from ortd.errors import OrtdError, listing
 from ortd.settings import SignalSettings
 
 PREDICTIONS_OUTLET = "ortd-predictions"
+ALARMS_OUTLET = "ortd-alarms"
 MARKERS_OUTLET = "ortd-markers"
 MAX_SFREQ = 1e6
 DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
@@ -152,7 +153,7 @@ def choose_signal(infos: Sequence[StreamInfo], name: str) -> StreamInfo:
 
 def choose_markers(infos: Sequence[StreamInfo], name: str) -> list[StreamInfo]:
     """Every marker stream, or those with this name. An irregular stream that is named may be of any type."""
-    others = [info for info in infos if info.name != PREDICTIONS_OUTLET]
+    others = [info for info in infos if info.name not in (PREDICTIONS_OUTLET, ALARMS_OUTLET)]
     if not name:
         return [info for info in others if info.is_markers]
     named = [info for info in others if info.is_named(name)]

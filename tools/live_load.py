@@ -1,5 +1,6 @@
 """A steady amplifier and task for the live benchmarks, which times the answers that come back."""
 
+import json
 import threading
 import time
 from dataclasses import dataclass, replace
@@ -50,6 +51,12 @@ class Measurement:
     floor: np.ndarray | None = None
 
 
+def _inlet(name: str) -> pylsl.StreamInlet:
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=30)[0], recover=False)
+    inlet.open_stream(10)
+    return inlet
+
+
 class Load:
     """Six seconds of simulated signal, sent forward and backward without end, in 10 ms chunks."""
 
@@ -76,12 +83,7 @@ class Load:
         """Trials start `every` so many seconds, and end with a random hand just before the next."""
         assert self._markers.wait_for_consumers(60) and self._signal.wait_for_consumers(60)
         names = ["ortd-predictions", *["floor"] * with_floor]
-        inlets = [
-            pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=30)[0], recover=False)
-            for name in names
-        ]
-        for inlet in inlets:
-            inlet.open_stream(10)
+        inlets = [_inlet(name) for name in names]
         pushed, heard = [], [[] for _ in names]
 
         def listen(inlet: pylsl.StreamInlet, arrivals: list[tuple[float, str]]) -> None:
@@ -112,3 +114,33 @@ class Load:
             listener.join()
         latencies, *floor = (1000 * (np.array([at for at, _ in own]) - pushed) for own in heard)
         return Measurement(latencies, cpu, [answer for _, answer in heard[0]], stolen, *floor)
+
+    def alarms(self, pid: int, waits: list[float], seconds: float) -> Measurement:
+        """Movements end these self-paced `waits`, and a last one goes on for so many seconds."""
+        assert self._markers.wait_for_consumers(60) and self._signal.wait_for_consumers(60)
+        inlet, heard, done = _inlet("ortd-alarms"), [], threading.Event()
+
+        def listen() -> None:
+            while not done.is_set():
+                if sample := inlet.pull_sample(0.5)[0]:
+                    heard.append((pylsl.local_clock(), sample[0]))
+
+        listener = threading.Thread(target=listen)
+        listener.start()
+        moves = np.round(np.cumsum([1, *waits]) / CHUNK_SECONDS).astype(int).tolist()
+        process, zero, pushed = psutil.Process(pid), pylsl.local_clock(), []
+        for step in range(moves[-1] + round(seconds / CHUNK_SECONDS)):
+            stamp = zero + step * CHUNK_SECONDS
+            time.sleep(max(0, stamp - pylsl.local_clock()))
+            if step == moves[-1]:
+                process.cpu_percent(), psutil.cpu_times_percent()
+            pushed.append(pylsl.local_clock())
+            self._signal.push_chunk(self._chunks[step % len(self._chunks)], stamp)
+            if step in moves:
+                self._markers.push_sample(["movement"], stamp)
+        cpu, stolen = process.cpu_percent() / 100, getattr(psutil.cpu_times_percent(), "steal", 0) / 100
+        done.set()
+        listener.join()
+        steps = [int(np.ceil((json.loads(text)["time"] - zero) / CHUNK_SECONDS - 0.01)) for _, text in heard]
+        latencies = 1000 * (np.array([at for at, _ in heard]) - np.array(pushed)[steps])
+        return Measurement(latencies, cpu, [text for _, text in heard], stolen)

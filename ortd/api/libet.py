@@ -33,6 +33,7 @@ class LibetResult:
         )
         self.potential, self.by_wait, self.by_reaction = found.potential, found.by_wait, found.by_reaction
         self.onset, self.alarm_summary, self.alarms = found.onset, found.alarm_summary, found.alarms
+        self.timing = found.timing
 
     def to_dict(self) -> dict[str, Any]:
         """As in `--json`."""

@@ -31,7 +31,7 @@ def _ortd(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Predict which hand a person will raise, from EEG or intracranial LFP, before the go signal."""
+    """Predict which hand a person will raise, and when they will move, from EEG or intracranial LFP."""
 
 
 def main() -> None:

@@ -1,6 +1,31 @@
 """`ortd replay`."""
 
+from pathlib import Path
+from typing import Any
+
 from ortd.cli.options import Config, Estimator, Events, Json, ModelFile, Prior, Recordings, Set, Tsv
+from ortd.errors import OrtdError
+
+
+def _replay_alarms(
+    recordings: list[Path], settings: dict[str, Any], events: list[Path], tsv: Path | None, json: bool
+) -> None:
+    from ortd.cli.libet_output import show_alarms
+    from ortd.cli.output import progress
+    from ortd.evaluate.libet.behaviour import trials_of
+    from ortd.evaluate.libet.checks import source_checks
+    from ortd.evaluate.libet.replay import open_libet, replay
+    from ortd.evaluate.libet.wording import trials_tsv
+    from ortd.files import WAITS_BEGINS, check_writable, write_text
+
+    if tsv:
+        check_writable(tsv, [*recordings, *events], WAITS_BEGINS)
+    with progress("Replaying") as advance:
+        replayed = replay(open_libet(recordings, settings, events), advance)
+    alarms = replayed.alarms
+    if tsv:
+        write_text(tsv, trials_tsv(trials_of(alarms.waits, alarms.settings.libet.horizon)))
+    show_alarms(alarms, json, list(source_checks(replayed)))
 
 
 def run(
@@ -19,10 +44,16 @@ def run(
     from ortd.cli import output as out
     from ortd.config import read_overrides
     from ortd.evaluate.checks.check import as_json
+    from ortd.evaluate.libet.replay import is_libet
     from ortd.evaluate.wording import TRIAL_COLUMNS, check_text, model_rows, summary_rows, trial_cells
     from ortd.files import TABLE_BEGINS, check_writable
 
     settings = read_overrides(config, assignments or [])
+    if is_libet(recordings, settings):
+        if model or prior or estimator:
+            raise OrtdError("--model, --prior and --estimator are for the hands, and this is Libet's task.")
+        _replay_alarms(recordings, settings, events or [], tsv, json)
+        return
     if tsv:
         check_writable(tsv, [*recordings, *(events or [])], TABLE_BEGINS)
     with out.progress("Replaying") as progress:

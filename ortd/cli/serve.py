@@ -45,7 +45,7 @@ def run(
         if record is None:
             note("Nothing is being saved. Use --record DIR to keep the signal, the trials and the models.")
         else:
-            earlier = len(live.session.records())
+            earlier = live.session.next_trial - 1
             terminal.say(
                 f"Recording to {record}" + (f", resuming after trial {earlier}." if earlier else ".")
             )

@@ -5,6 +5,7 @@ import signal
 from collections.abc import Callable
 from contextlib import suppress
 
+from ortd.cli.libet_output import show_alarms
 from ortd.cli.output import note, say, show_json, show_table
 from ortd.datatypes import TrialRecord
 from ortd.errors import OrtdError
@@ -22,7 +23,7 @@ class Terminal:
         self.n_closed = 0
 
     def hear(self, message: Message) -> None:
-        if message["type"] not in ("game", "marker"):
+        if message["type"] not in ("game", "marker", "clock", "click"):
             with suppress(queue.Full):
                 self._messages.put_nowait(message)
 
@@ -39,6 +40,18 @@ class Terminal:
                 self.say(f"{'':9}  actual:     {actual:<18} {verdict}".rstrip())
             case "closed":
                 self.n_closed = message["trial"]
+            case "alarm":
+                self.say(
+                    f"Trial {message['trial']:>3}  alarm: score {message['score']:.1f}  "
+                    f"{message['latency_ms']:6.1f} ms"
+                )
+            case "wait":
+                self.n_closed += 1
+                seconds = message["waiting_time"] or message["click_time"]
+                self.say(
+                    f"Trial {message['trial']:>3}  {message['ending']}"
+                    + (f" after {seconds:.2f} s" if seconds else "")
+                )
             case "state":
                 self.say(f"State: {message['state']}")
             case "model":
@@ -61,6 +74,9 @@ class Terminal:
             raise OrtdError(live.session.recorder.mishap)
 
     def _show_result(self, live: Live) -> None:
+        if live.session.alarms:
+            show_alarms(live.session.alarms, self._json)
+            return
         records = live.session.records()
         live.review.read_signal()
         summary, checks = live.review.result()

@@ -1,6 +1,7 @@
 """Sending signal and text."""
 
 import secrets
+import time
 from typing import Any
 
 from ortd.errors import OrtdError
@@ -8,6 +9,7 @@ from ortd.lsl.library import pylsl
 from ortd.stream_info import StreamInfo
 
 _BUFFER_SECONDS = 30
+_HAND_OVER_SECONDS = 0.0005
 
 
 def open_outlet(info: StreamInfo) -> Any:
@@ -28,3 +30,10 @@ def open_outlet(info: StreamInfo) -> Any:
 
 def text_outlet(name: str) -> Any:
     return open_outlet(StreamInfo(name, "Markers", 0.0, 1, "string"))
+
+
+def hand_over(outlet: Any, text: str, stamp: float = 0.0) -> None:
+    """Send something urgent, by default stamped now."""
+    outlet.push_sample([text], stamp)
+    # liblsl sends on a thread of its own, which on a busy computer needs this thread's core.
+    time.sleep(_HAND_OVER_SECONDS)

@@ -27,7 +27,10 @@ JOIN = "BAD boundary"
 
 
 def prediction_markers(run: Run) -> dict[str, list[Marker]]:
-    """An event at each cut-off, by signal file. No label can be mistaken for an outcome such as `left`."""
+    """An event at each cut-off and alarm, by signal file.
+
+    None can be mistaken for an outcome such as `left`.
+    """
     return {
         file: [
             Marker(
@@ -36,6 +39,7 @@ def prediction_markers(run: Run) -> dict[str, list[Marker]]:
             )
             for r in (entry["record"] for entry in entries if entry["type"] == "answer")
         ]
+        + [Marker(entry["alarm"]["time"], "alarm") for entry in entries if entry["type"] == "alarm"]
         for file, entries in entries_by_file(run).items()
     }
 

@@ -65,7 +65,17 @@ def _draw_waits(axes: Any, person: Person, fits: Fits) -> None:
 
 def _each_person(page: Page, people: Sequence[tuple[Person, Fits]]) -> None:
     page.heading("Each person")
-    page.table(people_rows(people), PEOPLE_COLUMNS)
+    gaps = [
+        [
+            person.name,
+            person.n_waits,
+            len(person.interrupted),
+            *(f"{fit.distance:.3f}" for fit in fits.values()),
+        ]
+        for person, fits in people
+    ]
+    page.table(gaps, [*PEOPLE_COLUMNS[:3], *(f"{name}: largest CDF gap" for name in people[0][1])])
+    page.table(people_rows(people), PEOPLE_COLUMNS, folded_as="Parameters")
     for first in range(0, len(people), _PEOPLE_A_FIGURE):
         own = people[first : first + _PEOPLE_A_FIGURE]
         columns, rows = min(len(own), _ACROSS), math.ceil(len(own) / _ACROSS)

@@ -23,6 +23,16 @@ _REST_SECONDS = 1.0
 _SETTLING_SECONDS, _CREEP = 1.0, 0.005
 
 
+def check_muscle(stream: Stream, channel: str) -> int:
+    """Where the channel is. Refuses a stream in which no onset could be found."""
+    (index,) = require([channel], stream.ch_names, "libet.emg")
+    if stream.sfreq < _LEAST_SFREQ:
+        raise OrtdError(
+            f"EMG onsets need {_LEAST_SFREQ:g} Hz or more; {stream.name} has {stream.sfreq:g} Hz."
+        )
+    return index
+
+
 class MuscleReader:
     """An onset is known 100 ms or more after it, and is stamped at its beginning.
 
@@ -30,11 +40,7 @@ class MuscleReader:
     """
 
     def __init__(self, stream: Stream, channel: str, delay: float) -> None:
-        (self._index,) = require([channel], stream.ch_names, "libet.emg")
-        if stream.sfreq < _LEAST_SFREQ:
-            raise OrtdError(
-                f"EMG onsets need {_LEAST_SFREQ:g} Hz or more; {stream.name} has {stream.sfreq:g} Hz."
-            )
+        self._index = check_muscle(stream, channel)
         size = round(_BIN_SECONDS * stream.sfreq)
         self._bin, self._delay = size / stream.sfreq, delay
         self._condition, self._average = Conditioner(1), BlockAverage(size)

@@ -31,7 +31,7 @@ window.StereoPannerNode = class extends Panner {
 @pytest.fixture(scope="module")
 def service(model_path, tmp_path_factory):
     folder = tmp_path_factory.mktemp("game") / "run"
-    changes = as_flags({"task.go_after": 1.2, "decoder.drop_off": 0})
+    changes = as_flags({"task.go_after": 1.2, "decoder.drop_off": 0, "task.grace": 0.3})
     with (
         ServiceProcess("--model", model_path, "--record", folder, *changes) as service,
         amplifier_for(short_game()) as amp,

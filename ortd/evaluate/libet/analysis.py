@@ -24,14 +24,14 @@ from ortd.evaluate.libet.potential import (
     potential_of,
 )
 from ortd.evaluate.libet.replay import Replayed
+from ortd.evaluate.libet.timing import PageTiming, page_timing
 from ortd.evaluate.libet.warning import AlarmSummary, summarise_alarms
 from ortd.evaluate.libet.witnesses import witnesses
 from ortd.evaluate.replay import Progress
 from ortd.onset.alarms import AlarmEngine
 from ortd.onset.training import Trainer
 from ortd.onset.waits import Alarm, Wait
-
-LEAST_MOVEMENTS = 10
+from ortd.settings import LEAST_MOVEMENTS
 
 
 class LibetEvaluation(BaseModel):
@@ -45,6 +45,7 @@ class LibetEvaluation(BaseModel):
     onset: list[Lead] = Field(description="From offline folds")
     alarm_summary: AlarmSummary = Field(description="In time order")
     alarms: list[Alarm]
+    timing: PageTiming | None = Field(description="Of a run in which ortd's own task was shown")
     checks: list[Check]
 
     @computed_field  # type: ignore[prop-decorator]
@@ -74,16 +75,19 @@ def movements_of(alarms: AlarmEngine) -> list[Wait]:
     return moved
 
 
-def is_crowded(wait: Wait) -> bool:
-    """Whether the movement before lies in its epoch."""
-    return bool(wait.previous_movement > wait.end + TIMES[0])
+def to_average(moved: list[Wait]) -> tuple[list[Wait], list[Wait]]:
+    """With those that are crowded by the movement before.
+
+    They are averaged only if too few others are left.
+    """
+    crowded = [wait for wait in moved if wait.previous_movement > wait.end + TIMES[0]]
+    others = [wait for wait in moved if wait not in crowded]
+    return others if len(others) >= min(len(crowded), LEAST_MOVEMENTS) else moved, crowded
 
 
 def averages(alarms: AlarmEngine) -> Averages:
-    settings, moved = alarms.settings, movements_of(alarms)
-    crowded = [wait for wait in moved if is_crowded(wait)]
-    keeps = len(moved) - len(crowded) < LEAST_MOVEMENTS
-    moved = moved if keeps else [wait for wait in moved if not is_crowded(wait)]
+    settings, (moved, crowded) = alarms.settings, to_average(movements_of(alarms))
+    keeps = any(wait in moved for wait in crowded)
     fate = (
         "Too few others are left, so the potential holds that one's response."
         if keeps
@@ -162,5 +166,8 @@ def evaluate(replayed: Replayed, progress: Progress) -> LibetEvaluation:
         onset=leads,
         alarm_summary=summarise_alarms(alarms.waits, libet),
         alarms=alarms.alarms,
+        timing=page_timing(
+            [own["trial"] for run in replayed.subject.runs for own in run.of_type("libet_trial")]
+        ),
         checks=worst_first(checks),
     )

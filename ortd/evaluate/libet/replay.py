@@ -18,6 +18,7 @@ from ortd.onset.alarms import AlarmEngine
 from ortd.onset.waits import Wait, roles_of
 from ortd.recordings.recording import Recording
 from ortd.recordings.run.alarm_journal import follow_run, frames_of, new_alarm_engine
+from ortd.recordings.run.layout import Run, is_run
 from ortd.recordings.run.signal import recordings_by_file
 from ortd.settings import LIBET_ROLES, LibetSettings, Settings
 from ortd.signal.muscle import EMG_ONSET, MuscleReader
@@ -102,6 +103,13 @@ def _play(alarms: AlarmEngine, recording: Recording, progress: Progress) -> None
         alarms.take(frames)
     for marker in markers:
         alarms.mark(marker)
+
+
+def is_libet(paths: Sequence[Path], overrides: Overrides) -> bool:
+    """By the settings, or else by those of the first run folder."""
+    run = next((Run.open(path) for path in paths if is_run(path)), None)
+    paradigm = {key: own for key, own in overrides.items() if key == "task.paradigm"}
+    return apply(run.settings if run else Settings(), paradigm).is_libet
 
 
 def open_libet(paths: Sequence[Path | Any], overrides: Overrides, events: Sequence[Path]) -> Subject:

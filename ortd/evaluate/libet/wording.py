@@ -6,6 +6,7 @@ from ortd.evaluate.libet.analysis import LibetEvaluation
 from ortd.evaluate.libet.behaviour import Behaviour, LibetTrial
 from ortd.evaluate.libet.onset import Lead
 from ortd.evaluate.libet.potential import Contrast
+from ortd.evaluate.libet.timing import timing_text
 from ortd.evaluate.libet.warning import AlarmSummary
 from ortd.evaluate.trial_table import cell, tsv
 from ortd.evaluate.wording import Rows, marked, p_text, percent, span
@@ -72,6 +73,7 @@ def summary_rows(result: LibetEvaluation) -> Rows:
         ],
         ["Left out for artefacts", str(n_left_out)],
         *([name, contrast_text(own)] for name, own in contrasts.items() if own),
+        *([["The page's timing, median", timing_text(result.timing)]] if result.timing else []),
     ]
 
 

@@ -12,6 +12,7 @@ from ortd.onset.detector import Detector
 from ortd.onset.waits import Alarm
 from ortd.recordings.recording import Recording
 from ortd.recordings.run.layout import Entry, Run, stream_of
+from ortd.recordings.run.signal import recordings_by_file
 from ortd.settings import Settings
 from ortd.signal.frames import Frames
 
@@ -19,8 +20,9 @@ from ortd.signal.frames import Frames
 OnConnect = Callable[[Recording], None]
 
 
-def new_alarm_engine(settings: Settings, trains_itself: bool) -> AlarmEngine:
-    return AlarmEngine(Engine(Predictor(settings, math.inf, None, trains_itself=False)), trains_itself)
+def new_alarm_engine(settings: Settings, trains_itself: bool, is_live: bool = False) -> AlarmEngine:
+    engine = Engine(Predictor(settings, math.inf, None, trains_itself=False))
+    return AlarmEngine(engine, trains_itself, is_live)
 
 
 def frames_of(engine: Engine, recording: Recording) -> Iterator[Frames]:
@@ -85,6 +87,8 @@ class _Follower:
                 self.play(entry["count"])
             case "alarm_withheld":
                 self._late.add(entry["frame"])
+            case "libet_block":
+                alarms.book.expect_starts()
             case "marker":
                 alarms.mark(Marker(entry["time"], entry["label"]))
             case "detector":
@@ -112,3 +116,11 @@ def follow_run(
             ) from error
     follower.play()
     alarms.begin_timeline()
+
+
+def resume_alarms(run: Run) -> AlarmEngine:
+    """As it stood when the run stopped. A wait's signal is not stored apart, so all of it is read again."""
+    alarms = new_alarm_engine(run.settings, trains_itself=False, is_live=True)
+    if run.settings.is_libet:
+        follow_run(run, recordings_by_file(run), alarms)
+    return alarms

@@ -20,6 +20,7 @@ FORMAT_VERSION = 2
 MANIFEST, JOURNAL, TRIALS, LOCK = "run.json", "journal.ndjson", "trials.jsonl", ".lock"
 #: The suffix of a file that holds only what differs from the model before it.
 UPDATE = ".update"
+DETECTOR = ".detector"
 
 #: A line of the journal. Its `type` says what happened.
 Entry = dict[str, Any]

@@ -199,6 +199,12 @@ class Recorder:
             self._writer.add(Job(name, lambda: content, whole=True))
             self.log("prior", file=name)
 
+    def detector(self, content: bytes, from_trial: int) -> None:
+        with self._lock:
+            name = self._next_name("models/", layout.DETECTOR)
+            self._writer.add(Job(name, lambda: content, whole=True))
+            self.log("detector", file=name, from_trial=from_trial)
+
     def close(self) -> None:
         self._writer.close()
         if self._writer.has_backlog:

@@ -5,6 +5,7 @@ from typing import Any
 from ortd.datatypes import Chunk, Marker, Stream
 from ortd.engine.engine import Event
 from ortd.engine.predictor import Predictor
+from ortd.onset.waits import Alarm
 from ortd.recordings.run.journal import schedule_of
 from ortd.recordings.run.recorder import Recorder
 from ortd.service.runtime.listener import Listener
@@ -26,6 +27,12 @@ class Keeper(Listener):
 
     def on_trial(self, event: Event) -> None:
         self._recorder.event(event)
+
+    def on_alarm(self, alarm: Alarm) -> None:
+        self._recorder.log("alarm", alarm=alarm.model_dump())
+
+    def on_detector(self, content: bytes, from_trial: int) -> None:
+        self._recorder.detector(content, from_trial)
 
     def on_problem(self, key: str, message: str, from_trial: int) -> None:
         self._recorder.log("problem", key=key, message=message, from_trial=from_trial)

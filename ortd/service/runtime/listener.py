@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from ortd.datatypes import Chunk, Marker, Stream
 from ortd.engine.engine import Event
+from ortd.onset.waits import Alarm, Wait
 from ortd.settings import Settings
 
 State = Literal["waiting", "calibrating", "predicting", "reconnecting"]
@@ -28,6 +29,13 @@ class Listener:
         return False
 
     def on_trial(self, event: Event) -> None: ...
+
+    def on_alarm(self, alarm: Alarm) -> None: ...
+
+    def on_wait(self, wait: Wait) -> None:
+        """It is over, and so is the signal that follows it."""
+
+    def on_detector(self, content: bytes, from_trial: int) -> None: ...
 
     def on_state(self, state: State) -> None: ...
 

@@ -4,6 +4,7 @@ from pydantic import BaseModel, Field
 
 from ortd.evaluate.checks.check import Check
 from ortd.evaluate.statistics import Summary
+from ortd.service.runtime.libet_review import LibetReview
 from ortd.service.runtime.listener import State
 from ortd.service.runtime.marker_watch import MarkerWatch
 from ortd.service.runtime.notebook import Notebook
@@ -12,7 +13,7 @@ from ortd.service.runtime.session import Session
 from ortd.service.runtime.signal_watch import SignalWatch
 from ortd.service.runtime.sources import Sources
 from ortd.service.runtime.threads import Crew
-from ortd.service.runtime.trainer import Trainer
+from ortd.service.runtime.trainer import DetectorTrainer, ModelTrainer
 from ortd.service.runtime.watchdog import Watchdog
 
 
@@ -65,16 +66,24 @@ class Live:
         self.notebook = Notebook(session)
         self.signal, self.markers = SignalWatch(session, self._crew.stopping), MarkerWatch(session)
         session.listeners += [self.signal, self.markers]
-        self.trainer = Trainer(session)
+        self.trainer = DetectorTrainer(session, session.alarms) if session.alarms else ModelTrainer(session)
         self._sources = Sources(session, self._crew)
         self._crew.repeat(Watchdog(session, self.markers).step)
         self._crew.repeat(self.signal.step)
         self._crew.repeat(self.trainer.step)
         self.review = Review(session, self._crew.stopping)
         self._crew.repeat(self.review.step)
+        self.libet = session.alarms and LibetReview(session, session.alarms)
 
     def _calibration(self) -> Calibration | None:
-        predictor = self.session.predictor
+        predictor, alarms = self.session.predictor, self.session.alarms
+        if alarms is not None:
+            needed, collected = alarms.settings.libet.calibration, alarms.n_movements
+            return (
+                None
+                if alarms.detector
+                else Calibration(needed=needed, collected=collected, n_left=0, n_right=0)
+            )
         if predictor.model is not None or not predictor.schedule.calibration_trials:
             return None
         hands = [example.hand for example in predictor.examples]

@@ -10,17 +10,19 @@ from ortd.datatypes import Marker
 from ortd.engine.trials import result_of, roles
 from ortd.errors import OrtdError, listing
 from ortd.markers import matches
+from ortd.onset import waits
 from ortd.service.runtime.listener import Listener
 from ortd.service.runtime.session import Session
-from ortd.settings import TaskSettings
+from ortd.settings import LIBET_ROLES, LibetRole, Settings
 
-Role = Literal["start", "go", "left", "right", "error", "won", "lost"]
-ROLES: tuple[Role, ...] = get_args(Role)
+HandRole = Literal["start", "go", "left", "right", "error", "won", "lost"]
+Role = Literal[HandRole, LibetRole]
 
 #: Some programs never send the same label twice, so only the latest are kept.
 _MOST_LABELS, _SHOWN_LENGTH = 100, 40
 #: So many markers without a role are a problem after so long. Before any trial, one is after a longer wait.
 _LEAST_STRAYS, _PATIENCE_SECONDS, _LONE_SECONDS = 3, 2.0, 10.0
+_LONG_WAIT = 60.0
 
 
 class MarkerCount(BaseModel):
@@ -37,31 +39,49 @@ class _Tally(NamedTuple):
     arrived: float
 
 
-def roles_of(label: str, task: TaskSettings) -> list[Role]:
+def role_settings(settings: Settings) -> tuple[str, tuple[Role, ...]]:
+    """The section that gives markers their roles, and those roles."""
+    return ("libet", LIBET_ROLES) if settings.is_libet else ("task", get_args(HandRole))
+
+
+def roles_of(label: str, settings: Settings) -> list[Role]:
     """What the engine takes this marker for."""
+    if settings.is_libet:
+        return list(waits.roles_of(label, settings.libet))
+    task = settings.task
     starts, shows_go, outcome = roles(label, task)
     held = {"start" if starts else None, "go" if shows_go else None, outcome, result_of(label, task)}
-    return [role for role in ROLES if role in held]
+    return [role for role in get_args(HandRole) if role in held]
 
 
-def with_roles(task: TaskSettings, label: str, wanted: Collection[Role]) -> TaskSettings:
+def with_roles(settings: Settings, label: str, wanted: Collection[Role]) -> Settings:
     """The settings in which this marker has just these roles. Other markers keep theirs."""
-    changes: dict[str, tuple[str, ...]] = {}
-    for role in ROLES:
-        names = getattr(task, role)
+    name, all_roles = role_settings(settings)
+    section, changes = getattr(settings, name), {}
+    for role in all_roles:
+        names = getattr(section, role)
         if role in wanted and not matches(label, names):
             changes[role] = (*names, label)
         elif role not in wanted and matches(label, names):
             # The game sends the first name of each role, so none is left without one.
             others = tuple(name for name in names if not matches(label, [name]))
-            changes[role] = others or getattr(TaskSettings(), role)
-    changed = task.model_copy(update=changes)
+            changes[role] = others or getattr(type(section)(), role)
+    changed = settings.model_copy(update={name: section.model_copy(update=changes)})
     if set(roles_of(label, changed)) != set(wanted):
+        limits = (
+            f"The roles are {listing(all_roles)}, and with libet.emg no marker is a movement"
+            if settings.is_libet
+            else "A marker has at most one of left, right and error, and one of won and lost"
+        )
         raise OrtdError(
-            f"'{label}' cannot have just these roles: {listing(wanted)}. A marker has at most one of left, "
-            "right and error, and one of won and lost; and a role's own name keeps it until another has it."
+            f"'{label}' cannot have just these roles: {listing(wanted)}. {limits}; and a role's own name "
+            "keeps it until another has it."
         )
     return changed
+
+
+def _opens(held: Collection[Role]) -> bool:
+    return "start" in held or "movement" in held
 
 
 class MarkerWatch(Listener):
@@ -74,15 +94,17 @@ class MarkerWatch(Listener):
         self._busy_until = -math.inf
 
     def on_marker(self, marker: Marker, source: str, arrived: float, is_own: bool) -> None:
-        label, task = marker.label, self._session.settings.task
+        label, settings = marker.label, self._session.settings
         before = self._tallies.pop(label, None)
         self._tallies[label] = _Tally(source, before.n + 1 if before else 1, arrived)
         if len(self._tallies) > _MOST_LABELS:
             del self._tallies[next(iter(self._tallies))]
         # A game's practice rounds open no trial, and its response box sends markers that need no role.
-        if source == "game" or roles(label, task)[0]:
+        if source == "game" or _opens(roles_of(label, settings)):
             self._idle, self._idle_since = {}, math.inf
-            self._busy_until = arrived + task.go_after + task.outcome_within
+            self._busy_until = arrived + (
+                _LONG_WAIT if settings.is_libet else settings.task.go_after + settings.task.outcome_within
+            )
         elif arrived > self._busy_until and (label in self._idle or len(self._idle) < _MOST_LABELS):
             self._idle[label] = self._idle.get(label, 0) + 1
             self._idle_since = min(self._idle_since, arrived)
@@ -90,17 +112,17 @@ class MarkerWatch(Listener):
     def counts(self) -> list[MarkerCount]:
         """The latest first."""
         with self._session.lock:
-            tallies, task = list(self._tallies.items()), self._session.settings.task
+            tallies, settings = list(self._tallies.items()), self._session.settings
         return [
-            MarkerCount(label=label, source=source, count=n, arrived=arrived, roles=roles_of(label, task))
+            MarkerCount(label=label, source=source, count=n, arrived=arrived, roles=roles_of(label, settings))
             for label, (source, n, arrived) in reversed(tallies)
         ]
 
     def problem(self, now: float) -> str:
         with self._session.lock:
-            idle, waited, task = dict(self._idle), now - self._idle_since, self._session.settings.task
-        held = {label: roles_of(label, task) for label in idle}
-        if any("start" in own for own in held.values()):
+            idle, waited, settings = dict(self._idle), now - self._idle_since, self._session.settings
+        held = {label: roles_of(label, settings) for label in idle}
+        if any(map(_opens, held.values())):
             return ""  # It has been given that role since, so its next coming opens a trial.
         strays = [label for label in idle if not held[label]]
         are_many = sum(idle[label] for label in strays) >= _LEAST_STRAYS and waited > _PATIENCE_SECONDS
@@ -108,8 +130,13 @@ class MarkerWatch(Listener):
         if not strays or not (are_many or is_first):
             return ""
         names = listing(f"'{label[:_SHOWN_LENGTH]}'" for label in strays[:12])
+        starts, keys = (
+            ((*settings.libet.start, *settings.libet.movement), "libet.start and libet.movement")
+            if settings.is_libet
+            else (settings.task.start, "task.start, task.left and task.right")
+        )
         return (
             "No trial opens, and these markers match no setting: "
-            f"{names}{' and others' if strays[12:] else ''}. A trial starts on {listing(task.start)}. Give "
-            "them roles in the console, under Set up, or set task.start, task.left and task.right."
+            f"{names}{' and others' if strays[12:] else ''}. A trial starts on {listing(starts)}. Give "
+            f"them roles in the console, under Set up, or set {keys}."
         )

@@ -6,6 +6,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from ortd.datatypes import Reason, Stream
 from ortd.engine.engine import Event
+from ortd.onset.waits import Alarm
 from ortd.service.runtime.listener import Listener
 
 _LATENCY_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
@@ -28,11 +29,16 @@ class Metrics(Listener):
         self._latency = Histogram(
             "ortd_latency_seconds", "From cut-off to answer", buckets=_LATENCY_BUCKETS, registry=own
         )
+        self._alarms = Counter("ortd_alarms", "Alarms raised in Libet's task", registry=own)
         for reason in get_args(Reason):
             self._abstentions.labels(reason)
 
     def on_connect(self, stream: Stream, dtype: str) -> None:
         self._connections.inc()
+
+    def on_alarm(self, alarm: Alarm) -> None:
+        self._alarms.inc()
+        self._latency.observe((alarm.latency_ms or 0) / 1000)
 
     def on_trial(self, event: Event) -> None:
         if event.kind != "prediction":

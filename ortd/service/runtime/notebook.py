@@ -36,7 +36,7 @@ class Notebook:
             text=text,
             time=local_clock(),
             written=datetime.now(UTC).isoformat(),
-            after_trial=len(session.predictor.answers),
+            after_trial=session.next_trial - 1,
             saved=session.recorder is not None,
         )
         session.log("note", **note.model_dump(exclude={"saved"}))

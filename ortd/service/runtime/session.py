@@ -16,7 +16,9 @@ from ortd.engine.training import train
 from ortd.errors import OrtdError
 from ortd.lsl.diagnosis import clock_problem
 from ortd.lsl.library import local_clock
-from ortd.lsl.outlets import text_outlet
+from ortd.lsl.outlets import hand_over, text_outlet
+from ortd.onset.alarms import AlarmEngine
+from ortd.onset.detector import Detector
 from ortd.recordings.run.layout import Entry
 from ortd.recordings.run.recorder import Recorder
 from ortd.service.runtime.keeper import Keeper
@@ -24,13 +26,14 @@ from ortd.service.runtime.listener import Listener, State
 from ortd.service.runtime.metrics import Metrics
 from ortd.settings import Settings
 from ortd.signal.arrival import ArrivalClock
+from ortd.signal.muscle import check_muscle
 from ortd.signal.triggers import TriggerReader
 from ortd.stream_info import MARKERS_OUTLET, PREDICTIONS_OUTLET
 
 #: A marker stamped further than this from its arrival is on another clock.
 MARKER_CLOCK_TOLERANCE = 60.0
 _MARKER_AHEAD_SECONDS = 0.25
-_QUIET_SECONDS, _HAND_OVER_SECONDS = 0.1, 0.0005
+_QUIET_SECONDS = 0.1
 #: Signal is taken in batches this long, since most of a chunk's cost does not depend on its size.
 _BATCH_SECONDS = 0.1
 #: So long before a cut-off it is taken for the window's draft, and from so long before as it comes.
@@ -43,7 +46,15 @@ class Session:
     Whatever happens is announced to the `listeners`.
     """
 
-    def __init__(self, engine: Engine, recorder: Recorder | None, troubles: list[Entry]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        recorder: Recorder | None,
+        troubles: list[Entry],
+        alarms: AlarmEngine | None = None,
+    ) -> None:
+        #: In Libet's task, this reads the engine's front end, and the engine itself is given no trial.
+        self.alarms = alarms
         self.engine, self.predictor, self.recorder = engine, engine.predictor, recorder
         self.lock = threading.RLock()
         self.metrics = Metrics()
@@ -77,7 +88,8 @@ class Session:
     def state(self) -> State:
         if not self.connected:
             return "waiting" if self.stream is None else "reconnecting"
-        return "calibrating" if self.predictor.model is None else "predicting"
+        model = self.alarms.detector if self.alarms else self.predictor.model
+        return "calibrating" if model is None else "predicting"
 
     @property
     def data_age(self) -> float | None:
@@ -102,9 +114,14 @@ class Session:
     def signal_can_wait(self, pulled: float) -> float:
         """For how many more seconds the signal may queue, if it was last `pulled` at that time.
 
-        It never does if its arrival is its clock, or if it has trigger lines, whose markers would be held up.
+        It never does if an alarm may come at any moment, if its arrival is its clock, or if it has trigger
+        lines, whose markers would be held up.
         """
-        if self.settings.signal.clock == "arrival" or (self._triggers and self._triggers.picks):
+        if (
+            self.alarms
+            or self.settings.signal.clock == "arrival"
+            or (self._triggers and self._triggers.picks)
+        ):
             return 0.0
         # Stamps that run ahead of this clock reach a cut-off early.
         left = self.next_cutoff - max(pulled, self.newest_stamp - self.settings.signal.delay)
@@ -119,7 +136,7 @@ class Session:
         """Raise a problem, or with no message, clear it."""
         if message != self.problems.get(key, ""):
             self.problems[key] = message
-            trial = self._next_trial
+            trial = self.next_trial
             self.troubles.append({"type": "problem", "key": key, "message": message, "from_trial": trial})
             self.revision += 1
             for listener in self.listeners:
@@ -144,6 +161,14 @@ class Session:
     def connect(self, stream: Stream, dtype: str) -> None:
         with self.lock:
             triggers = TriggerReader(stream, self.settings)
+            if self.alarms and (emg := self.settings.libet.emg):
+                check_muscle(stream, emg)
+            if (
+                self.alarms
+                and (shown := self.settings.libet.channel)
+                and self.settings.signal.reference != "bipolar"
+            ):
+                require([shown], stream.ch_names, "libet.channel")
             self.engine.connect(stream)  # It may refuse, and then the old stream keeps its triggers.
             self.stream, self._triggers = stream, triggers
             self._arrival = ArrivalClock(stream.sfreq) if self.settings.signal.clock == "arrival" else None
@@ -206,9 +231,7 @@ class Session:
     def _send(self, answer: Answer) -> None:
         latency = round((local_clock() - answer.trial.cutoff) * 1000, 3)
         answer.record = answer.record.model_copy(update={"latency_ms": latency})
-        self._predictions.push_sample([answer.record.model_dump_json()])
-        # liblsl sends on a thread of its own, which on a busy computer needs this thread's core.
-        time.sleep(_HAND_OVER_SECONDS)
+        hand_over(self._predictions, answer.record.model_dump_json())
 
     def _emit(self, events: list[Event]) -> None:
         for event in events:
@@ -225,16 +248,22 @@ class Session:
             model = self.predictor.model
             known += (*self.settings.signal.exclude, *(model.ch_names if model else ()))
             require(settings.signal.exclude, tuple(dict.fromkeys(known)), "signal.exclude")
-            if settings.task != self.settings.task and self.stream is not None:
+            if (settings.task, settings.libet) != (
+                self.settings.task,
+                self.settings.libet,
+            ) and self.stream is not None:
                 self._triggers = TriggerReader(self.stream, settings)
             self.engine.configure(settings)
             for listener in self.listeners:
-                listener.on_settings(settings, self._next_trial)
+                listener.on_settings(settings, self.next_trial)
         return settings
 
     @property
-    def _next_trial(self) -> int:
-        return len(self.predictor.answers) + 1
+    def next_trial(self) -> int:
+        if self.alarms is None:
+            return len(self.predictor.answers) + 1
+        latest = self.alarms.book.latest
+        return latest.number if latest and latest.ending is None else len(self.alarms.waits) + 1
 
     def install(self, model: Model, content: bytes, brought: str | None = None) -> None:
         """Let a model take over.
@@ -244,7 +273,16 @@ class Session:
         with self.lock:
             self.predictor.use(model, brought=bool(brought))
             for listener in self.listeners:
-                listener.on_model(content, brought, self._next_trial)
+                listener.on_model(content, brought, self.next_trial)
+            self._announce()
+
+    def install_detector(self, detector: Detector) -> None:
+        assert self.alarms is not None
+        content = detector.to_bytes()
+        with self.lock:
+            for listener in self.listeners:
+                listener.on_detector(content, self.next_trial)
+            self.alarms.use(detector)
             self._announce()
 
     def training_failed(self, error: OrtdError) -> None:

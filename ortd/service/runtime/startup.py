@@ -16,17 +16,28 @@ from ortd.engine.engine import Engine
 from ortd.errors import OrtdError, listing
 from ortd.lsl.library import local_clock
 from ortd.recordings.run import journal, layout
+from ortd.recordings.run.alarm_journal import resume_alarms
 from ortd.recordings.run.layout import Run
 from ortd.recordings.run.recorder import Recorder
 from ortd.scalp import standard_positions
+from ortd.service.runtime.alarmist import Alarmist
 from ortd.service.runtime.estimator_process import RemoteEstimator
 from ortd.service.runtime.session import Session
 from ortd.service.runtime.ttl import Ttl
 from ortd.settings import LIVE_CALIBRATION_TRIALS, Settings
 
+_RUN_KEYS = ("signal.channels", "task.paradigm", "libet.window")
+
 
 def _check_live(settings: Settings, model: Model | None) -> None:
     task = settings.task
+    if settings.is_libet and (model is not None or settings.decoder.kind in ("adaptive", "estimator")):
+        raise OrtdError(
+            "Libet's task calibrates on the person's own movements. Leave out --model, --prior, --estimator "
+            "and --config adaptive, which are for the hands."
+        )
+    if settings.is_libet:
+        return
     if model is not None and model.epoch_span:
         raise OrtdError("The model was trained on epochs, which skip the slow filter, so it cannot run live.")
     if task.go_after < task.lead:
@@ -47,16 +58,18 @@ def _fresh_settings(overrides: Overrides, model: Model | None) -> Settings:
     return model.settings_with(overrides) if model else apply(Settings(), overrides)
 
 
-def _settings_for(earlier: Run, engine: Engine, overrides: Overrides, model: Model | None) -> Settings:
+def _settings_for(
+    earlier: Run, engine: Engine, overrides: Overrides, model: Model | None, has_waits: bool
+) -> Settings:
     predictor = engine.predictor
-    has_windows = any(answer.trial.window for answer in predictor.answers)
+    has_windows = has_waits or any(answer.trial.window for answer in predictor.answers)
     if not has_windows and predictor.model is None:
         return _fresh_settings(overrides, model)
     # The same command line again must not undo what was changed during the run.
     before = earlier.of_type("session")[-1]["overrides"]
     changes = {key: value for key, value in overrides.items() if before.get(key) != value}
     owner = f"The run in {earlier.path}"
-    settings = inherit(earlier.settings, changes, (*WINDOW_KEYS, "signal.channels"), owner)
+    settings = inherit(earlier.settings, changes, (*WINDOW_KEYS, *_RUN_KEYS), owner)
     if model is not None:
         brought = flatten(model.settings.model_dump())
         inherit(settings, {key: brought[key] for key in WINDOW_KEYS}, WINDOW_KEYS, owner)
@@ -103,14 +116,14 @@ def start_session(
         if recorder:
             undo.callback(recorder.close)
         earlier = recorder.earlier if recorder else Run(Path(), [])
-        engine = journal.resume(earlier)
+        engine, alarms = journal.resume(earlier), resume_alarms(earlier)
         content = model_file.to_bytes(model) if model else b""
         digest = hashlib.sha256(content).hexdigest()
         # Compared as this ortd would write them, since the run may be from an earlier one.
         if any(model_file.to_bytes(brought) == content for brought in engine.predictor.brought):
             model = None  # The run has had this model, and has learned since.
         overrides = json.loads(json.dumps(overrides, default=str))
-        settings = _settings_for(earlier, engine, overrides, model)
+        settings = _settings_for(earlier, engine, overrides, model, alarms.engine.keeps_channels)
         # Only the command line opens a port, never a model or a run folder.
         settings = apply(settings, {"ttl.port": overrides.get("ttl.port", "")})
         _check_live(settings, model)
@@ -122,7 +135,9 @@ def start_session(
         calibration_trials = settings.calibration_trials(usual=LIVE_CALIBRATION_TRIALS)
         if settings.decoder.prior == "motor":
             standard_positions()  # It takes a second, and is needed the moment that the signal connects.
-        session = Session(engine, recorder, earlier.of_type("session", "problem"))
+        session = Session(
+            engine, recorder, earlier.of_type("session", "problem"), alarms if settings.is_libet else None
+        )
         undo.pop_all()
     if recorder:
         _close_last_session(engine, recorder)
@@ -131,17 +146,20 @@ def start_session(
             overrides=overrides,
             estimator=estimator,
             calibration_trials=calibration_trials,
-            from_trial=len(engine.predictor.answers) + 1,
+            from_trial=session.next_trial,
         )
         recorder.earlier.entries.clear()
     journal.begin_session(engine, settings, calibration_trials, layout.FORMAT_VERSION)
-    session.troubles.append({"type": "session", "from_trial": len(engine.predictor.answers) + 1})
+    session.troubles.append({"type": "session", "from_trial": session.next_trial})
     if prior is not None:
         known, engine.predictor.prior = engine.predictor.prior, prior
         if recorder and (known is None or model_file.to_bytes(known) != model_file.to_bytes(prior)):
             recorder.prior(model_file.to_bytes(prior))
     if model is not None:
         session.install(model, content, brought=digest)
+    if settings.is_libet:
+        alarms.move_to(engine)
+        session.listeners.insert(0, Alarmist(session, alarms))
     if settings.ttl.port:
         # First, so that a pulse waits for no other listener, and the last is journalled before the run
         # closes.

@@ -1,33 +1,31 @@
-"""Training in another process, since one busy thread here would raise the latency tenfold."""
+"""Training while the service runs."""
 
 import time
+from abc import ABC, abstractmethod
 from concurrent.futures import Future
+from copy import copy
 
 from ortd.decode import model_file
 from ortd.engine.training import TooFewTrials, TrainingSet
 from ortd.errors import OrtdError
+from ortd.onset.alarms import AlarmEngine
+from ortd.onset.detector import train
 from ortd.service.runtime.session import Session
 from ortd.service.runtime.worker_process import WorkerLost, WorkerProcess
+from ortd.settings import LEAST_MOVEMENTS
 
 #: A model is not loaded this near a cut-off: so many times the last loading, as the recorder unpacks it too.
 _LOADINGS_CLEAR, _MOST_CLEAR_SECONDS = 4, 0.3
 
 
-class Trainer:
-    """The worker starts with the service, so that the first training does not wait for its imports."""
+class Trainer(ABC):
+    """Trains whenever that is due, or is asked for."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
         self._requested: Future[str] | None = None
         self._closed = False
         self.busy = False
-        self._loading_seconds = 0.0
-        self._worker = WorkerProcess(session.settings.decoder.kind)
-
-    def _replace_worker(self, cause: str) -> None:
-        self._worker.close()
-        self._worker = WorkerProcess(self._session.settings.decoder.kind)
-        self._session.report("trainer", f"{cause} Another has been started, and no trial is lost.")
 
     def request(self) -> Future[str]:
         """Ask for a training. The future's result says why it failed, and is empty if it did not."""
@@ -36,37 +34,103 @@ class Trainer:
             self._session.training_wanted.set()
             return self._requested
 
+    @property
+    @abstractmethod
+    def _is_due(self) -> bool: ...
+
+    @abstractmethod
+    def _run(self, is_requested: bool) -> str:
+        """Returns why it failed, or nothing."""
+
     def step(self) -> None:
         session = self._session
         session.training_wanted.wait(0.5)
         session.training_wanted.clear()
-        if not (self._closed or self._worker.is_alive):
-            session.report(
-                "trainer", f"{self._worker.cause_of_death()} Another is started for the next training."
-            )
         with session.lock:
             requested, self._requested = self._requested, None
-            if self._closed or not (requested or session.predictor.training_due):
+            if self._closed or not (requested or self._is_due):
                 return
-            due = session.predictor.schedule.due_at
         self.busy, failure = True, "Training was interrupted."
         try:
-            with session.lock:
-                training_set = session.predictor.begin_training()
-            self._install(self._train(training_set))
-            session.report("trainer", "")
-            failure = ""
-        except OrtdError as error:
-            failure = str(error)
-            if requested and type(error) is TooFewTrials:
-                with session.lock:  # Asking too early is answered, and leaves the schedule as it was.
-                    session.predictor.schedule.due_at = due
-            elif not self._closed:
-                session.training_failed(error)
+            failure = self._run(requested is not None)
         finally:
             self.busy = False
             if requested and requested.set_running_or_notify_cancel():
                 requested.set_result(failure)
+
+    def close(self) -> None:
+        self._closed = True
+        self._session.training_wanted.set()
+
+
+class DetectorTrainer(Trainer):
+    """A detector takes about a second, a dozen times in a session. So it is trained on this thread."""
+
+    def __init__(self, session: Session, alarms: AlarmEngine) -> None:
+        super().__init__(session)
+        self._alarms = alarms
+
+    @property
+    def _is_due(self) -> bool:
+        return self._alarms.training_due
+
+    def _run(self, is_requested: bool) -> str:
+        alarms = self._alarms
+        with self._session.lock:
+            if (n := alarms.n_movements) < LEAST_MOVEMENTS:
+                return f"A detector needs {LEAST_MOVEMENTS} movements, and there have been {n}."
+            calibration = alarms.begin_training()
+            calibration = calibration._replace(waits=[copy(wait) for wait in calibration.waits])
+        try:
+            self._session.install_detector(train(calibration))
+        except OrtdError as error:
+            alarms.note = str(error)
+            self._session.log("training_failed", message=alarms.note)
+        return alarms.note
+
+
+class ModelTrainer(Trainer):
+    """In another process, since one busy thread here would raise the latency tenfold.
+
+    The worker starts with the service, so that the first training does not wait for its imports.
+    """
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._loading_seconds = 0.0
+        self._worker = WorkerProcess(session.settings.decoder.kind)
+
+    def _replace_worker(self, cause: str) -> None:
+        self._worker.close()
+        self._worker = WorkerProcess(self._session.settings.decoder.kind)
+        self._session.report("trainer", f"{cause} Another has been started, and no trial is lost.")
+
+    def step(self) -> None:
+        if not (self._closed or self._worker.is_alive):
+            cause = self._worker.cause_of_death()
+            self._session.report("trainer", f"{cause} Another is started for the next training.")
+        super().step()
+
+    @property
+    def _is_due(self) -> bool:
+        return self._session.predictor.training_due
+
+    def _run(self, is_requested: bool) -> str:
+        session = self._session
+        try:
+            with session.lock:
+                due = session.predictor.schedule.due_at
+                training_set = session.predictor.begin_training()
+            self._install(self._train(training_set))
+            session.report("trainer", "")
+        except OrtdError as error:
+            if is_requested and type(error) is TooFewTrials:
+                with session.lock:  # Asking too early is answered, and leaves the schedule as it was.
+                    session.predictor.schedule.due_at = due
+            elif not self._closed:
+                session.training_failed(error)
+            return str(error)
+        return ""
 
     def _install(self, content: bytes) -> None:
         self._session.let_cutoff_pass(min(_LOADINGS_CLEAR * self._loading_seconds, _MOST_CLEAR_SECONDS))
@@ -86,9 +150,8 @@ class Trainer:
         return self._worker.train(training_set)
 
     def close(self) -> None:
-        self._closed = True
+        super().close()
         self._worker.kill()
         if estimator := self._session.predictor.estimator:
             estimator.close()
-        self._session.training_wanted.set()
         self._worker.close()

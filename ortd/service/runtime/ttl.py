@@ -10,6 +10,7 @@ from ortd.engine.engine import Event
 from ortd.engine.trials import roles
 from ortd.lsl.library import local_clock
 from ortd.markers import canonical, matches
+from ortd.onset.waits import Alarm
 from ortd.service.runtime.echoes import Echoes
 from ortd.service.runtime.listener import Listener
 from ortd.service.runtime.threads import Crew
@@ -40,7 +41,7 @@ def code_for(label: str, codes: Mapping[str, int], task: TaskSettings) -> int | 
 class _Pulse(NamedTuple):
     marker: Marker
     due: float
-    #: The trial that it answers, if it is a prediction.
+    #: The trial that it answers, if it is a prediction or an alarm.
     trial: int | None = None
 
 
@@ -75,6 +76,9 @@ class Ttl(Listener):
             record, now = event.record, local_clock()
             label = f"predicted_{record.prediction}" if record.prediction else f"abstained_{record.reason}"
             self._queue(_Pulse(Marker(now, label), now, record.trial))
+
+    def on_alarm(self, alarm: Alarm) -> None:
+        self._queue(_Pulse(Marker(alarm.time, "alarm"), local_clock(), alarm.trial))
 
     def on_settings(self, settings: Settings, from_trial: int) -> None:
         self._settings = settings  # For the markers' roles. The box and its codes stay as they began.
@@ -136,6 +140,8 @@ class Ttl(Listener):
                 "Markers came faster than the trigger box can pulse, and some were left out. "
                 "Send fewer, name fewer in ttl.codes, or lower ttl.width.",
             )
+        elif marker.label == "alarm" and local_clock() - marker.time > self._settings.libet.max_age:
+            pass  # It may set off a stimulus, which would come at the wrong moment.
         elif self._box.is_open:  # Otherwise it is dropped: sent later, it would mark a false time.
             time.sleep(max(0.0, pulse.due - local_clock()))
             now = local_clock()

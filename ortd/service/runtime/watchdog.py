@@ -26,7 +26,13 @@ class Watchdog:
         if now - self._checked >= _CHECK_EVERY and not session.cutoff_is_near:
             self._checked = now
             self._check_signal(now)
-            self._check_trials()
+            if session.alarms is None:
+                self._check_trials()
+            else:
+                sequel = (
+                    "The old detector stays in use." if session.alarms.detector else "Calibration goes on."
+                )
+                session.report("training", session.alarms.note and f"{session.alarms.note} {sequel}")
             self._check_disk()
             session.report("unmatched_markers", self._markers.problem(now))
         session.deadline_moved.wait(max(0, min(deadline - local_clock(), _CHECK_EVERY)))

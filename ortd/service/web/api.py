@@ -1,8 +1,9 @@
 """The JSON and WebSocket routes."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query, Response, WebSocket
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -25,7 +26,8 @@ from ortd.settings import Section, Settings
 
 Wait = Annotated[float, Query(ge=0, allow_inf_nan=False, description="Seconds; at most 60 are waited")]
 _MAX_WAIT = 60.0
-_EVENT_KINDS = ("prediction", "outcome", "state", "model", "settings", "problem")
+_EVENT_KINDS = ("prediction", "outcome", "state", "model", "settings", "problem", "alarm", "wait")
+_Found = TypeVar("_Found")
 
 
 class Refusal(BaseModel):
@@ -89,18 +91,23 @@ def _download(content: bytes | str, name: str, media_type: str) -> Response:
     )
 
 
+async def wait_for(hub: Hub, kind: str, seconds: float, find: Callable[[], list[_Found]]) -> list[_Found]:
+    """What is found now, or else as soon as news of this kind has brought anything."""
+    if not hub.is_full:
+        with hub.subscribe(kind) as news, suppress(TimeoutError):
+            async with asyncio.timeout(min(seconds, _MAX_WAIT)):
+                while not find() and await news.get():
+                    pass
+    return find()
+
+
 def prediction_routes(live: Live, hub: Hub) -> APIRouter:
     router, session = APIRouter(), live.session
 
     @router.get("/v1/predictions")
     async def predictions(after: Annotated[int, Query(ge=0)] = 0, wait: Wait = 0) -> list[TrialRecord]:
         """The records after trial `after`. If there is none yet, waits for one."""
-        if not hub.is_full:
-            with hub.subscribe("prediction") as news, suppress(TimeoutError):
-                async with asyncio.timeout(min(wait, _MAX_WAIT)):
-                    while not session.records(after) and await news.get():
-                        pass
-        return session.records(after)
+        return await wait_for(hub, "prediction", wait, lambda: session.records(after))
 
     @router.get(
         "/v1/predictions/latest", response_model=TrialRecord, responses={204: {"description": "None yet"}}

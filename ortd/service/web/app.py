@@ -12,17 +12,21 @@ from fastapi.responses import JSONResponse, Response
 
 from ortd._version import __version__
 from ortd.errors import OrtdError
+from ortd.game.libet_options import ClockOptions
 from ortd.service.runtime.live import Live
 from ortd.service.web.api import Refusal, model_routes, prediction_routes, status_routes
+from ortd.service.web.clock_host import ClockHost
 from ortd.service.web.game_api import game_routes
 from ortd.service.web.game_host import GameHost
 from ortd.service.web.guard import Guard
 from ortd.service.web.hub import Hub
+from ortd.service.web.libet_api import alarm_routes, clock_routes
 
 _PAGES = Path(__file__).parent / "pages"
 # Windows takes these from its registry, where they are often wrong.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _ADDRESSES = {"console.html": "/", "subject.html": "/subject", "cue.html": "/cue"}
+_LIBET_ADDRESSES = {"console.html": "/", "clock.html": "/subject"}
 
 
 async def _explain(request: Request, error: Exception) -> Response:
@@ -38,14 +42,20 @@ async def _page(content: bytes, media_type: str, request: Request) -> Response:
 
 
 def create_app(live: Live, hub: Hub, token: str | None, local_only: bool, exhibition: bool) -> Guard:
-    host = GameHost(live.session, hub)
-    if exhibition:
+    host, clock, is_libet = (
+        GameHost(live.session, hub),
+        ClockHost(live.session, hub),
+        live.session.settings.is_libet,
+    )
+    if exhibition and not is_libet:
         host.exhibit()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         hub.loop = asyncio.get_running_loop()
-        if not exhibition:
+        if exhibition and is_libet:
+            clock.start(ClockOptions(mode="closed_loop", trials=1000, report_w=False), simulated=True)
+        elif not (exhibition or is_libet):
             host.resume_from_journal()
         yield
 
@@ -59,12 +69,16 @@ def create_app(live: Live, hub: Hub, token: str | None, local_only: bool, exhibi
         prediction_routes(live, hub),
         model_routes(live),
         game_routes(host, hub),
+        alarm_routes(live, hub),
+        clock_routes(clock, hub),
     ):
         app.include_router(routes)
     for kind in (OrtdError, RequestValidationError):
         app.add_exception_handler(kind, _explain)
+    addresses = _LIBET_ADDRESSES if is_libet else _ADDRESSES
     for file in _PAGES.iterdir():
         if file.suffix in _MEDIA_TYPES:
-            serve = partial(_page, file.read_bytes(), _MEDIA_TYPES[file.suffix])
-            app.add_route(_ADDRESSES.get(file.name, f"/pages/{file.name}"), serve, include_in_schema=False)
+            content = file.read_bytes().replace(b"PARADIGM", live.session.settings.task.paradigm.encode())
+            serve = partial(_page, content, _MEDIA_TYPES[file.suffix])
+            app.add_route(addresses.get(file.name, f"/pages/{file.name}"), serve, include_in_schema=False)
     return Guard(app, token, local_only)

@@ -11,14 +11,12 @@ from ortd.game.gamepads import Pad
 from ortd.game.options import ButtonEvent, GameOptions, GameView, Round
 from ortd.lsl.library import local_clock
 from ortd.service.web.api import refusals
-from ortd.service.web.game_host import GameHost, Page
+from ortd.service.web.game_host import GameHost
 from ortd.service.web.guard import is_loopback
 from ortd.service.web.hub import Hub, Subscription
+from ortd.service.web.pages_line import Page, Ready, Screen, Sound, Sync, Timed
 from ortd.service.web.sockets import TRY_AGAIN_LATER, pump
 from ortd.settings import Section
-
-#: A page's own timing of an event is trusted only this far back.
-_MAX_LAG_SECONDS = 2.0
 
 
 class GameStatus(BaseModel):
@@ -28,31 +26,9 @@ class GameStatus(BaseModel):
     sound: bool = Field(description="Whether an open cue page may play its tones")
 
 
-class _Sync(Section):
-    type: Literal["sync"]
-    sent: float
-
-
-class _Ready(Section):
-    type: Literal["ready"]
-    ready: bool
-
-
-class _Button(Section):
+class _Button(Timed):
     type: Literal["button"]
     event: ButtonEvent
-    time: float
-
-
-class _Screen(Section):
-    type: Literal["screen"]
-    name: str = Field(pattern=r"^[a-z0-9_]{1,30}$")
-    time: float
-
-
-class _Sound(Section):
-    type: Literal["sound"]
-    on: bool
 
 
 class _Pads(Section):
@@ -60,28 +36,27 @@ class _Pads(Section):
     names: dict[int, Annotated[str, Field(max_length=200)]] = Field(max_length=32, description="By slot")
 
 
-_FromPage = _Sync | _Ready | _Button | _Screen | _Sound | _Pads
+_FromPage = Sync | Ready | _Button | Screen | Sound | _Pads
 _FROM_PAGE: TypeAdapter[_FromPage] = TypeAdapter(Annotated[_FromPage, Field(discriminator="type")])
 
 
 def _obey(host: GameHost, page: Page, replies: Subscription, message: _FromPage) -> None:
-    now = local_clock()
-    if isinstance(message, _Sync):
-        replies.put({"type": "sync", "sent": message.sent, "time": now})
-    elif isinstance(message, _Ready) and message.ready:
+    if isinstance(message, Sync):
+        replies.put(message.reply())
+    elif isinstance(message, Ready) and message.ready:
         page.ready = True
         host.attend()
-    elif isinstance(message, _Ready):
+    elif isinstance(message, Ready):
         host.release(page)
-    elif isinstance(message, _Sound):
+    elif isinstance(message, Sound):
         page.sound = message.on
     elif isinstance(message, _Pads):
         host.see_pads(page, [Pad(page.computer, slot, name) for slot, name in message.names.items()])
     else:
-        time = message.time if abs(message.time - now) < _MAX_LAG_SECONDS else now
+        time = message.trusted_time
         if isinstance(message, _Button) and (page.seat == "subject" or message.event.startswith("opponent")):
             page.players.add(host.button(message.event, time))
-        elif isinstance(message, _Screen) and page.seat == "subject":
+        elif isinstance(message, Screen) and page.seat == "subject":
             host.screen(message.name, time)
 
 

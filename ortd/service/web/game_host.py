@@ -1,7 +1,6 @@
 """Running a game for the pages. All of this happens on the web server's thread."""
 
 import asyncio
-from dataclasses import dataclass, field
 from typing import Any, cast, get_args
 
 from pydantic import ValidationError
@@ -21,6 +20,7 @@ from ortd.recordings.run.layout import Run
 from ortd.service.runtime.session import Session
 from ortd.service.web.game_signal import SignalGate
 from ortd.service.web.hub import Hub, Message
+from ortd.service.web.pages_line import Page
 
 _TICK_SECONDS = 0.02
 _TRIAL_ROLES = ("start", "go", "left", "right", "error")
@@ -30,18 +30,6 @@ _OTHER_MARKERS = (
     "screen_go",
     *(f"practice_{r}" for r in _TRIAL_ROLES),
 )
-
-
-@dataclass(eq=False)
-class Page:
-    """An open subject's or cue page, and the players whose buttons it has sent."""
-
-    seat: str
-    computer: str
-    ready: bool = False
-    sound: bool = False
-    pads: list[Pad] = field(default_factory=list)
-    players: set[Player] = field(default_factory=set)
 
 
 def _setup_of(match: Match) -> dict[str, Any]:
@@ -107,6 +95,8 @@ class GameHost:
 
     def _set_up(self, options: GameOptions) -> Match:
         task = self._session.settings.task
+        if self._session.settings.is_libet:
+            raise OrtdError("This service is running Libet's task. Start it without --config libet.")
         distinct = task.error and not roles(task.start[0], task)[2]
         if not distinct or any(any(roles(label, task)) for label in _OTHER_MARKERS):
             raise OrtdError(

@@ -20,5 +20,5 @@ class SignalGate:
         age = session.data_age
         if not session.connected or age is None or age > _SILENT_SECONDS or session.problems.get("clock"):
             self._missed = now
-        window_before_start = task.window + task.lead - task.go_after
+        window_before_start = 0 if session.alarms else task.window + task.lead - task.go_after
         return now - self._missed > max(_STEADY_SECONDS, window_before_start)

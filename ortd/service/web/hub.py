@@ -1,12 +1,15 @@
 """Carrying events from the live threads to the web server's, without ever making them wait."""
 
 import asyncio
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from ortd.datatypes import Marker
 from ortd.engine.engine import Event
+from ortd.evaluate.libet.behaviour import trials_of
+from ortd.onset.waits import Alarm, Wait
 from ortd.service.runtime.listener import Listener, State
 from ortd.settings import Settings
 
@@ -49,6 +52,16 @@ class Hub(Listener):
 
     def on_trial(self, event: Event) -> None:
         self.publish(event.kind, **event.record.model_dump(mode="json"))
+
+    def on_alarm(self, alarm: Alarm) -> None:
+        self.publish("alarm", **alarm.model_dump())
+
+    def on_wait(self, wait: Wait) -> None:
+        for trial in trials_of([wait], math.inf):
+            self.publish("wait", **trial.model_dump(exclude={"warning_time", "artefact"}))
+
+    def on_detector(self, content: bytes, from_trial: int) -> None:
+        self.publish("model", from_trial=from_trial)
 
     def on_state(self, state: State) -> None:
         self.publish("state", state=state)

@@ -44,6 +44,8 @@ def _clock(live: Live) -> Finding:
 
 
 def _markers(live: Live) -> Finding:
+    if any("movement" in marker.roles for marker in live.markers.counts()):
+        return True, "Movement markers have come."
     if any("start" in marker.roles for marker in live.markers.counts()):
         return True, "Start markers have come."
     return True, "No start marker yet. ortd's game sends its own."

@@ -9,12 +9,12 @@ from ortd.errors import OrtdError
 from ortd.lsl.library import local_clock
 from ortd.markers import MAX_LABEL_LENGTH
 from ortd.service.runtime.live import Live
-from ortd.service.runtime.marker_watch import ROLES, MarkerCount, Role, with_roles
+from ortd.service.runtime.marker_watch import MarkerCount, Role, role_settings, with_roles
 from ortd.service.runtime.notebook import Note
 from ortd.service.web.console import MAX_TRACES
 from ortd.service.web.readiness import Item, readiness
 from ortd.service.web.signal_check import SignalCheck, signal_check
-from ortd.settings import Section, Settings, TaskSettings
+from ortd.settings import Section, Settings
 
 Label = Annotated[str, Field(min_length=1, max_length=MAX_LABEL_LENGTH, pattern=r"\S")]
 _MALFORMED: dict[int | str, dict[str, Any]] = {400: {"description": "The body is not JSON"}}
@@ -32,10 +32,11 @@ class RolesChange(Section):
     )
     go_after: float | None = Field(default=None, strict=True, description="Seconds from start to go")
 
-    def overrides(self, task: TaskSettings) -> dict[str, Any]:
+    def overrides(self, settings: Settings) -> dict[str, Any]:
         for label, roles in self.roles.items():
-            task = with_roles(task, label, roles)
-        changes = {f"task.{role}": getattr(task, role) for role in ROLES}
+            settings = with_roles(settings, label, roles)
+        task, (section, all_roles) = settings.task, role_settings(settings)
+        changes = {f"{section}.{role}": getattr(getattr(settings, section), role) for role in all_roles}
         if self.go_after is None:
             return changes
         if self.go_after < task.lead:
@@ -63,7 +64,7 @@ def setting_up_routes(live: Live) -> APIRouter:
     @router.patch("/v1/markers/roles", responses=_MALFORMED)
     async def change_roles(change: RolesChange) -> Settings:
         """The change holds for the markers that are yet to come, and is kept in the run folder."""
-        return session.change(change.overrides(session.settings.task))
+        return session.change(change.overrides(session.settings))
 
     @router.get("/v1/notes")
     async def notes() -> list[Note]:

@@ -171,3 +171,39 @@ export function drawCheck({ traces, seconds }, spacing, isBad) {
     spectra.line(decibels.map((level, at) => [at + 1, Math.max(level, top - 80)]), ink, 0.8);
   });
 }
+
+/** The last seconds of the score in Libet's task. `waits` are [start, end, ending]. */
+export function drawScore({ time: now, scores, threshold, alarms, waits }) {
+  const [first, top] = [now - 20, Math.max(4, Math.ceil(2 * (threshold ?? 0)))];
+  const chart = plot("score", [first, now], [-top, top], { top: 16 });
+  for (const [start, end, ending] of waits.filter(([, end]) => (end ?? now) > first)) {
+    chart.box(start, end ?? now, -top, top, "quiet", 0.12);
+    if (!["movement", "click"].includes(ending)) continue;
+    chart.line([[end, -top], [end, top]], ending === "click" ? "warn" : "left", 2);
+    chart.label(ending, end, -top, end > now - 1 ? "right" : "center", 0, 12, ending === "click" ? "warn" : "left");
+  }
+  for (const level of [-top, 0, top]) chart.label(String(level), first, level, "right", -6);
+  chart.line([[first, 0], [now, 0]], "line");
+  if (threshold != null) chart.line([[first, threshold], [now, threshold]], "right", 1, [4, 4]);
+  const isJoined = (at) => at === 0 || scores[at][0] - scores[at - 1][0] < 0.5;
+  chart.line(scores.map(([time, score], at) => (score != null && isJoined(at) ? [time, Math.max(-top, Math.min(top, score))] : null)), "text", 1.5);
+  for (const { time, threshold: level } of alarms.filter((alarm) => alarm.time > first)) {
+    chart.line([[time, level], [time + 1e-3, level]], "right", 10);
+    chart.label("alarm", time, top, time > now - 1 ? "right" : "center", 0, -8, "right");
+  }
+}
+
+/** Negative is up. The band is one standard error. */
+export function drawPotential(potential) {
+  const { times = [-3, 1], microvolts = [], standard_errors: errors } = potential ?? {};
+  const most = 5 * Math.ceil(Math.max(5, ...microvolts.map((value, at) => Math.abs(value) + errors[at])) / 5);
+  const [start, end] = [times[0], times.at(-1)];
+  const chart = plot("potential", [start, end], [most, -most], { left: 56 });
+  microvolts.forEach((value, at) => chart.box(times[at], times[at + 1] ?? end, value - errors[at], value + errors[at], "left", 0.25));
+  chart.line([[start, 0], [end, 0]], "line");
+  chart.line([[0, -most], [0, most]], "quiet", 1, [4, 4]);
+  chart.line(microvolts.map((value, at) => [times[at], value]), "left", 1.5);
+  for (const level of [-most, 0, most]) chart.label(`${level} µV`, start, level, "right", -6);
+  chart.label(`${start} s`, start, most, "left", 0, 12);
+  chart.label("movement", 0, most, "center", 0, 12);
+}

@@ -3,7 +3,7 @@
 import { $, element } from "./dom.js";
 import { ask, poll } from "./requests.js";
 
-const ROLES = {
+const HAND_ROLES = {
   start: "A trial's countdown begins",
   go: "Go was shown",
   left: "The left hand was raised",
@@ -12,6 +12,15 @@ const ROLES = {
   won: "The subject won",
   lost: "The subject lost",
 };
+const LIBET_ROLES = {
+  start: "A wait begins",
+  movement: "The subject moved",
+  click: "A click interrupted the wait",
+  response: "The subject responded to it",
+  timeout: "The wait was given up",
+  void: "The trial is void",
+};
+let meanings = HAND_ROLES;
 const RIVALS = [["left", "right", "error"], ["won", "lost"]];
 const rows = new Map();
 
@@ -20,8 +29,8 @@ const ago = (seconds) => (seconds < 90 ? `${seconds.toFixed(0)} s ago` : `${(sec
 function newRow(label, change) {
   const row = element("tr");
   row.append(Object.assign(element("td", label), { title: label }), element("td", "", "quiet"), element("td"), element("td", "", "quiet"));
-  for (const role of Object.keys(ROLES)) {
-    const box = Object.assign(element("input"), { type: "checkbox", value: role, ariaLabel: `${label}: ${role}`, title: ROLES[role] });
+  for (const role of Object.keys(meanings)) {
+    const box = Object.assign(element("input"), { type: "checkbox", value: role, ariaLabel: `${label}: ${role}`, title: meanings[role] });
     box.onchange = () => {
       const rivals = RIVALS.find((group) => group.includes(role)) ?? [];
       const ticked = [...row.querySelectorAll(":checked")].map((each) => each.value);
@@ -51,19 +60,20 @@ function show({ time, markers, go_after: goAfter }, change) {
   if (document.activeElement !== $("go-after")) $("go-after").value = goAfter;
 }
 
-export function startMarkers(attempt) {
+export function startMarkers(attempt, isLibet) {
+  if (isLibet) meanings = LIBET_ROLES;
   // A listing that was asked for before a change must not undo its tick.
   let [nBegun, nDone] = [0, 0];
   async function change(body) {
     nBegun++;
     await attempt(async () => {
-      const { game } = await ask("/v1/game");
-      if (game && game.phase !== "over") throw new Error("A game is under way, and it depends on these settings. Stop it first.");
+      const running = isLibet ? (await ask("/v1/libet/task")).task : (await ask("/v1/game")).game;
+      if (running && running.phase !== "over") throw new Error(`A ${isLibet ? "block" : "game"} is under way, and it depends on these settings. Stop it first.`);
       await ask("/v1/markers/roles", "PATCH", body);
     });
     nDone++;
   }
-  $("markers-head").append(...Object.entries(ROLES).map(([role, title]) => Object.assign(element("th", role), { title })));
+  $("markers-head").append(...Object.entries(meanings).map(([role, title]) => Object.assign(element("th", role), { title })));
   $("go-after").onchange = () => $("go-after").value === "" || change({ go_after: $("go-after").valueAsNumber });
   poll(async () => {
     if ($("markers-panel").hidden) return;

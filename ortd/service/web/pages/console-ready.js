@@ -17,6 +17,15 @@ function gameItems({ game, pages, sound }) {
   ];
 }
 
+function clockItems({ task, page, sound }) {
+  const isSilent = !task || task.phase === "over" || task.options.mode === "classic";
+  const silence = isSilent ? "Only a block with clicks needs it." : "Click the subject's screen once to allow sound.";
+  return [
+    { name: "pages", ready: page, detail: page ? "Open." : "Open the subject's screen, unless your own program shows the task." },
+    { name: "sound", ready: sound || isSilent, detail: sound ? "On." : silence },
+  ];
+}
+
 /** `ready` is null while it is not known. */
 const ink = (ready) => (ready == null ? "quiet" : ready ? "good" : "warn");
 
@@ -34,10 +43,10 @@ function show(items, verdict, isReady) {
   $("ready-summary").className = ink(isReady);
 }
 
-async function refresh() {
-  const [own, status] = await Promise.all([ask("/v1/console/ready"), ask("/v1/game")]);
-  const items = [...own, ...gameItems(status)].map((item) => {
-    const isExcused = status.game?.simulated && !item.ready && NOT_IN_A_DEMO.includes(item.name);
+async function refresh(isLibet) {
+  const [own, status] = await Promise.all([ask("/v1/console/ready"), ask(isLibet ? "/v1/libet/task" : "/v1/game")]);
+  const items = [...own, ...(isLibet ? clockItems : gameItems)(status)].map((item) => {
+    const isExcused = (status.game ?? status.task)?.simulated && !item.ready && NOT_IN_A_DEMO.includes(item.name);
     return isExcused ? { ...item, ready: true, detail: "The demo does not need it." } : item;
   });
   const named = (ready) => items.filter((item) => item.ready === ready).map((item) => item.name).join(", ");
@@ -46,6 +55,6 @@ async function refresh() {
   else show(items, "✓ All is ready", true);
 }
 
-export function startReadiness() {
-  poll(refresh, 1000, () => show([], "Not ready: the service does not answer", false));
+export function startReadiness(isLibet) {
+  poll(() => refresh(isLibet), 1000, () => show([], "Not ready: the service does not answer", false));
 }

@@ -2,6 +2,7 @@
 
 import { drawAccuracy, drawVote } from "./charts.js";
 import { startGameControls } from "./console-game.js";
+import { showDetector, startLibet } from "./console-libet.js";
 import { drawModel, showModel } from "./console-model.js";
 import { startNotes } from "./console-notes.js";
 import { startReadiness } from "./console-ready.js";
@@ -16,6 +17,7 @@ const ARROWS = { left: "◀ LEFT", right: "RIGHT ▶" };
 const OFFLINE = "The service does not answer. Start ortd serve again; with the same --record folder, it resumes.";
 const VIEWS = ["run", "setting-up"];
 const MOST_ROWS = 200;
+const isLibet = document.documentElement.dataset.paradigm === "libet";
 let records = [];
 let model = null;
 let traced = [];
@@ -32,7 +34,7 @@ async function attempt(work) {
   }
 }
 
-const isSimulated = startGameControls(attempt);
+const isSimulated = isLibet ? () => status.streams.signal?.name === "ortd-libet" : startGameControls(attempt);
 const signed = (score) => (score == null ? "–" : `${score > 0 ? "+" : ""}${score.toFixed(2)}`);
 
 function showProblems(messages) {
@@ -54,6 +56,7 @@ function showStatus() {
   setText("recording", status.recording ?? "Nothing is saved");
   $("recording").className = status.recording || isSimulated() ? "" : "warn";
   $("recording").title = status.recording ?? "";
+  if (isLibet) return showDetector(status, isSimulated());
 
   setText("accuracy-title", isSimulated() || streams.signal?.name === "ortd-simulated" ? "Accuracy, on simulated signal" : "Accuracy");
   const concerns = status.checks.filter((check) => check.level !== "note");
@@ -137,6 +140,9 @@ async function refreshSignal() {
 
 connect("/v1/events", {
   async onOpen() {
+    // The service may have been started again, for the other task.
+    ask("/v1/settings").then(({ task }) => (task.paradigm === "libet") === isLibet || location.reload());
+    if (isLibet) return;
     records = await ask("/v1/predictions");
     showTrials();
     loadModel(true);
@@ -146,13 +152,13 @@ connect("/v1/events", {
       records[message.trial - 1] = message;
       showTrials();
     }
-    if (["outcome", "model"].includes(message.type)) loadModel(message.type === "model");
+    if (!isLibet && ["outcome", "model"].includes(message.type)) loadModel(message.type === "model");
   },
 });
 
 function showView(name) {
-  $("view").className = name;
-  for (const panel of document.querySelectorAll("[data-view]")) panel.hidden = panel.dataset.view !== name;
+  const view = ($("view").className = isLibet && name === "run" ? "libet" : name);
+  for (const panel of document.querySelectorAll("[data-view]")) panel.hidden = !panel.dataset.view.split(" ").includes(view);
   for (const other of VIEWS) $(`show-${other}`).ariaPressed = other === name;
   drawModel();
 }
@@ -162,8 +168,10 @@ for (const name of VIEWS) $(`show-${name}`).onclick = () => showView(name);
 new ResizeObserver(() => status && drawAccuracy(records, status.summary)).observe($("running"));
 new ResizeObserver(() => drawVote(vote, status?.drop_off ?? 0)).observe($("vote"));
 keepAwake();
-startReadiness();
-startMarkers(attempt);
+if (isLibet) startLibet(attempt);
+showView("run");
+startReadiness(isLibet);
+startMarkers(attempt, isLibet);
 startNotes(attempt);
 startSignalCheck((name) => badChannels.has(name));
 poll(refreshSignal, 200);

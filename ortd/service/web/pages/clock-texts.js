@@ -1,0 +1,13 @@
+// What the clock's page says, unless the block's options say it otherwise.
+
+export const TEXTS = {
+  ready: "Press the button to set the clock off. Watch the cross, and let the dot go round once.\nThen press again whenever you like, without planning it.",
+  ready_clicks: "Press the button to set the clock off. Let the dot go round once, and then press whenever you like.\nIf you hear a click first, press at once. It is not a race.",
+  report: "Where was the dot when you first felt the urge to press?\nClick there, or move the dot with ← and →, and press Enter.",
+  no_urge: "I felt no urge",
+  too_early: "Too early. Let the dot go round once first.",
+  paused: "Paused. You may rest.",
+  waiting: "One moment, please.",
+  sound: "Click this screen once.",
+  over: "That is all. Thank you.",
+};

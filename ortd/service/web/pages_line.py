@@ -1,0 +1,59 @@
+"""What every participant's page says down its line, whichever task it shows."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import Field
+
+from ortd.game.gamepads import Pad
+from ortd.game.rules import Player
+from ortd.lsl.library import local_clock
+from ortd.service.web.hub import Message
+from ortd.settings import Section
+
+#: A page's own timing of an event is trusted only this far from now.
+_MAX_LAG_SECONDS = 2.0
+
+
+@dataclass(eq=False)
+class Page:
+    """An open page, and in the game the players whose buttons it has sent."""
+
+    seat: str
+    computer: str = ""
+    ready: bool = False
+    sound: bool = False
+    pads: list[Pad] = field(default_factory=list)
+    players: set[Player] = field(default_factory=set)
+
+
+class Sync(Section):
+    type: Literal["sync"]
+    sent: float
+
+    def reply(self) -> Message:
+        return {"type": "sync", "sent": self.sent, "time": local_clock()}
+
+
+class Ready(Section):
+    type: Literal["ready"]
+    ready: bool
+
+
+class Sound(Section):
+    type: Literal["sound"]
+    on: bool
+
+
+class Timed(Section):
+    time: float
+
+    @property
+    def trusted_time(self) -> float:
+        now = local_clock()
+        return self.time if abs(self.time - now) < _MAX_LAG_SECONDS else now
+
+
+class Screen(Timed):
+    type: Literal["screen"]
+    name: str = Field(pattern=r"^[a-z0-9_]{1,30}$")

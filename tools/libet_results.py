@@ -1,0 +1,51 @@
+"""The like-for-like AUC and the alarms, on one person's foot movements and on the three simulated models."""
+
+import argparse
+from pathlib import Path
+
+import ortd
+from ortd.evaluate.libet import wording
+from ortd.evaluate.libet.models import PUBLISHED, evaluate_model
+from ortd.settings import LibetSettings
+from tools.tables import print_table
+
+TRIALS = 600
+
+
+def _model_row(name: str) -> list[str]:
+    classic = evaluate_model(name, LibetSettings(), TRIALS)
+    clicked = evaluate_model(name, LibetSettings(leads=(0,)), TRIALS, clicks=(0.1, 8))
+    worth = classic.alarm_summary
+    return [
+        f"`{name}`",
+        *(f"{lead.auc:.2f}" for lead in classic.onset),
+        *(f"{own.warned:.0%} at {own.false_alarms:.1f}" for own in (worth.signal, worth.timer)),
+        *(f"{own.difference:+.1f}" for own in (classic.by_wait, clicked.by_reaction)),
+    ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="The folder that holds self-paced-foot")
+    path = parser.parse_args().data / "self-paced-foot" / "foot_raw.fif"
+    for settings in ({"libet.movement": "emg_start"}, {"libet.emg": "EMG"}):
+        result = ortd.evaluate_libet(path, settings=settings)
+        print(
+            settings,
+            *result.summary_rows(),
+            *result.checks,
+            wording.alarm_title(result.alarm_summary),
+            sep="\n",
+        )
+        print_table(wording.ONSET_COLUMNS, wording.onset_rows(result.onset, result.valid))
+        print_table(wording.ALARM_COLUMNS, wording.alarm_rows(result.alarm_summary))
+    leads = [f"AUC at {lead:g} s" for lead in LibetSettings().leads]
+    header = [
+        "Simulated",
+        *leads,
+        "Signal warns of",
+        "Timer warns of",
+        "Short − long (µV)",
+        "Fast − slow (µV)",
+    ]
+    print_table(header, map(_model_row, PUBLISHED))
