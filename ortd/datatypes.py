@@ -23,6 +23,7 @@ Reason = Literal[
     "estimator_error",
     "estimator_late",
 ]
+ESTIMATOR_REASONS: tuple[Reason, ...] = ("estimator_error", "estimator_late")
 HANDS: tuple[Hand, Hand] = ("left", "right")
 #: What ortd itself calls the markers of a result. They count whatever the settings name.
 RESULT_MARKERS: dict[Result, str] = {"won": "subject_won", "lost": "subject_lost"}

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from scipy.special import bdtrc
 
 from ortd.channels import locate
+from ortd.datatypes import ESTIMATOR_REASONS
 from ortd.decode.prior import what_matched
 from ortd.engine.predictor import Predictor
 from ortd.engine.training import excluded_mask
@@ -85,7 +86,7 @@ def _estimator(predictor: Predictor) -> Iterator[Check]:
     if predictor.estimator is None:
         return
     message = f"The decoder is your own classifier, {predictor.estimator.name}."
-    if failed := [r.trial for r in predictor.records if r.reason in ("estimator_error", "estimator_late")]:
+    if failed := [r.trial for r in predictor.records if r.reason in ESTIMATOR_REASONS]:
         message += f" It gave no score for {numbers(failed)}. {predictor.estimator_trouble}".rstrip()
     yield Check(code="estimator", level="note", message=message, trials=failed)
     if predictor.estimator.is_pretrained:

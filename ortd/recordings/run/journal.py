@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 from ortd.config import Overrides, apply
-from ortd.datatypes import Marker, TrialRecord
+from ortd.datatypes import ESTIMATOR_REASONS, Marker, TrialRecord
 from ortd.decode import model_file
 from ortd.decode.external import Estimator
 from ortd.engine.engine import Engine
@@ -65,7 +65,7 @@ def _follow(
                     engine.note(Marker(entry["time"], entry["label"]), entry.get("arrived"))
                 case "answer":
                     late, record = entry["fault"] == "late_data", entry["record"]
-                    if record["reason"] in ("estimator_error", "estimator_late"):
+                    if record["reason"] in ESTIMATOR_REASONS:
                         predictor.failed_live[record["trial"]] = record["reason"]
                     engine.answer_next(
                         None if late else window_for(engine, entry), "late_data" if late else "gap"

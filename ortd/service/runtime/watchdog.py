@@ -1,6 +1,6 @@
 """Keeping the deadlines, and watching for trouble that no single chunk shows."""
 
-from ortd.datatypes import HANDS
+from ortd.datatypes import ESTIMATOR_REASONS, HANDS
 from ortd.errors import listing
 from ortd.evaluate.caveats import decoder_advice
 from ortd.lsl.library import local_clock
@@ -94,7 +94,7 @@ class Watchdog:
         sequel = "Calibration goes on." if predictor.schedule.calibrating else "It will be tried again."
         sequel = "" if predictor.is_adaptive else sequel  # Its own note says when predictions begin.
         sequel = "The old model stays in use." if predictor.model else sequel
-        failed = recent and recent[-1].reason in ("estimator_error", "estimator_late")
+        failed = recent and recent[-1].reason in ESTIMATOR_REASONS
         session.report(
             "estimator", f"Your classifier gave no score. {predictor.estimator_trouble}" if failed else ""
         )
