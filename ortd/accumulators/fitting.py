@@ -71,18 +71,22 @@ def _cdf(sample: Array, at: Array) -> Array:
     return np.asarray(np.sort(sample).searchsorted(at, "right") / len(sample))
 
 
-def share_moved(waiting_times: Array, interrupted: Array) -> tuple[Array, Array]:
-    """The waits in order, and the share of trials that would have moved by each, had none been interrupted.
+class Shares(NamedTuple):
+    """At each of the `times` that a wait ended, the share that would have moved `before` it and `by` it."""
 
-    That is the estimate of Kaplan and Meier. With no `interrupted` times it is the plain share.
-    """
-    waits = np.sort(waiting_times)
-    if not len(interrupted):
-        return waits, _cdf(waits, waits)
-    return waits, ecdf(CensoredData(waits, right=interrupted)).cdf.evaluate(waits)
+    times: Array
+    before: Array
+    by: Array
 
 
-def _checked(waiting_times: Array, interrupted: Array | None) -> tuple[Array, Array]:
+def share_moved(waiting_times: Array, interrupted: Array) -> Shares:
+    """Had no wait been `interrupted`, by Kaplan and Meier. With none, that is the plain share."""
+    times = np.sort(np.r_[waiting_times, interrupted])
+    cdf = ecdf(CensoredData(waiting_times, right=interrupted)).cdf
+    return Shares(times, cdf.evaluate(np.nextafter(times, 0)), cdf.evaluate(times))
+
+
+def _checked(waiting_times: Array, interrupted: Array | None) -> Shares:
     waits = np.asarray(waiting_times, dtype=float)
     censored = np.asarray([] if interrupted is None else interrupted, dtype=float)
     if not (len(waits) >= LEAST_WAITS and waits.min() > 0 and np.isfinite(waits).all()):
@@ -129,13 +133,14 @@ def fit(
     """
     if waiting_times is None and rp is None:
         raise OrtdError("There is nothing to fit. Give waiting times, a readiness potential, or both.")
-    waits, shares = (None, np.zeros(0)) if waiting_times is None else _checked(waiting_times, interrupted)
+    waits = None if waiting_times is None else _checked(waiting_times, interrupted)
     covered, observed = _resample(rp) if rp else (np.zeros(0, int), np.zeros(0))
     rng = np.random.default_rng(seed)
     randomness = np.concatenate([model.draw(n, rng) for n in np.diff([*range(0, n_trials, 100), n_trials])])
     evaluations = 0
-    # What a model does after the longest wait makes no difference to how it fits the waits.
-    steps = RUN_STEPS if waits is None or rp else min(RUN_STEPS, round(waits[-1] / DT) + 1)
+    # What a model does after the longest wait, whole or interrupted, makes no difference to how it fits the
+    # waits.
+    steps = RUN_STEPS if waits is None or rp else min(RUN_STEPS, round(waits.times[-1] / DT) + 1)
 
     def run(x: Array, steps: int = RUN_STEPS) -> Trials:
         varied = _vary(model, x)
@@ -149,8 +154,9 @@ def fit(
         return np.interp(np.arange(len(curve)), known, curve[known]) if len(known) else np.zeros(len(curve))
 
     def misfit(trials: Trials) -> Array:
+        """(2, waits): against the foot and the top of each of the data's steps."""
         assert waits is not None
-        return _cdf(trials.waiting_time, waits) - shares
+        return np.asarray(_cdf(trials.waiting_time, waits.times) - [waits.before, waits.by])
 
     def loss(x: Array) -> float:
         nonlocal evaluations
@@ -159,7 +165,9 @@ def fit(
             progress(min(1.0, evaluations / MAX_EVALUATIONS))
         trials = run(x, steps)
         # With no waits to hold it, a model must at least keep moving.
-        total = np.mean(trials.never_crossed) ** 2 if waits is None else np.mean(misfit(trials) ** 2)
+        total = (
+            np.mean(trials.never_crossed) ** 2 if waits is None else np.mean(misfit(trials).mean(axis=0) ** 2)
+        )
         return float(total + (_RP_WEIGHT * (1 - r_squared(observed, shape(trials))) if rp else 0))
 
     # A coarse look first: far from the data the loss is flat, and the simplex would have nothing to follow.

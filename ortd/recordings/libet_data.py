@@ -28,8 +28,14 @@ _INTERRUPTION_COLUMNS = (
 _PERSON_COLUMNS = (
     "subject", "participant", "person", "subject_id", "participant_id", "subj", "sub", "patient",
 )  # fmt: skip
-_YES_OR_NO = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False, "": False}
+_YES_OR_NO = {
+    **dict.fromkeys(("1", "true", "yes", "y"), True),
+    **dict.fromkeys(("0", "false", "no", "n", ""), False),
+}
 _TIME_COLUMNS = ("time", "times", "t")
+_TOTALS = frozenset({"total", "sum", "mean", "average", "median"})
+#: Clicks that are typically this many times later than the movements are on another scale or clock.
+_LATEST_CLICK = 10
 MOST_PEOPLE = 1000
 
 
@@ -47,7 +53,8 @@ class WaitTable(NamedTuple):
 def _column(table: Table, named: str | None, usual: Sequence[str], flag: str) -> int | None:
     """The column that was `named`, or else a `usual` one. It can be named as none."""
     if named is None:
-        return table.find(*usual)
+        found = [at for name in usual if (at := table.find(name)) is not None]
+        return next((at for at in found if any(table.texts(at))), None)
     is_none = named.casefold() in ("", "none") and table.find(named) is None
     return None if is_none else table.require([named], f"Correct {flag}.")
 
@@ -73,11 +80,18 @@ def _interruptions(table: Table, column: int | None, waits: Array) -> Array:
                 "Name the column with those times in --censored."
             )
         return np.where(np.array(flags, bool), waits, np.nan)
-    times = _above_zero(table, column, "an interruption's time")
-    if np.isfinite(times).any() and np.nanmedian(times) > 100 * np.nanmax(np.r_[waits, 1]):
-        raise OrtdError(f"In {table.path}, {table.header[column]} must be in seconds, like the waits.")
+    times, name = _above_zero(table, column, "an interruption's time"), table.header[column]
+    if set(times[np.isfinite(times)]) == {1, 2}:
+        raise OrtdError(
+            f"In {table.path}, {name} holds only 1 and 2. Write 1 for interrupted, and 0 for not."
+        )
+    if np.isfinite(waits).any() and np.nanmedian(times) > _LATEST_CLICK * np.nanmedian(waits):
+        raise OrtdError(
+            f"In {table.path}, {name} must be in seconds from each wait's start, like the waits. If it is "
+            "something else, give --censored none."
+        )
     # A click that was planned for after the movement interrupted nothing.
-    return np.where(waits <= times, np.nan, times)
+    return np.where(waits < times, np.nan, times)
 
 
 def _names(table: Table, column: int, used: Mask) -> Array:
@@ -105,6 +119,9 @@ def read_waits(
     people_at = _column(table, by, _PERSON_COLUMNS, "--by")
     waits = _above_zero(table, waits_at, "a waiting time")
     cut = _interruptions(table, censored_at, waits)
+    if people_at is not None:
+        is_total = [canonical(name) in _TOTALS for name in table.texts(people_at)]
+        waits[is_total] = cut[is_total] = np.nan
     moved, interrupted = np.isfinite(waits) & np.isnan(cut), np.isfinite(cut)
     used = moved | interrupted
 
@@ -121,6 +138,7 @@ def read_waits(
             ]
     parts = (("waits", waits_at), ("interruptions", censored_at), ("people", people_at))
     reading = ", ".join(f"{what} from the column {table.header[at]}" for what, at in parts if at is not None)
+    reading += f"; {moved.sum()} ended in a movement, and {interrupted.sum()} were interrupted before it"
     return WaitTable(waits[moved], int((~used).sum()), cut[interrupted], people, reading)
 
 

@@ -23,8 +23,8 @@ SINGLE_PARAMETERS = (
     "values that differ by a factor of two can fit equally well."
 )
 _UNITS = (
-    "Urgency and leak are a second, and the leaky threshold is in the accumulator's own units. The ballistic "
-    "model's drift and its SD are a millisecond, in the units of its threshold and start range."
+    "Urgency and leak are per second, and the leaky threshold is in the accumulator's own units. The "
+    "ballistic model's drift and its SD are per millisecond, in the units of its threshold and start range."
 )
 FIT_COLUMNS = ["Model", "Parameters", "Waits: largest CDF gap", "RP: r²", "Converged"]
 PEOPLE_COLUMNS = ["Person", "Waits", "Interrupted", *FIT_COLUMNS]
@@ -55,7 +55,7 @@ def people_rows(people: Sequence[tuple[Person, Fits]]) -> Rows:
 
 def _draw_waits(axes: Any, person: Person, fits: Fits) -> None:
     assert person.waits is not None
-    waits, shares = share_moved(person.waits, person.interrupted)
+    waits, _, shares = share_moved(person.waits, person.interrupted)
     axes.step(np.r_[0, waits], np.r_[0, shares], where="post", color="black", label="data")
     for (name, fit), (colour, style) in zip(fits.items(), LINES, strict=False):
         ordered = np.sort(fit.waiting_times)
@@ -121,6 +121,7 @@ def write_fits(
             axes[0, 0].plot(*person.potential, color="black", linewidth=0.7, alpha=0.6, label="data")
             for (name, fit), (colour, style) in zip(fits.items(), LINES, strict=False):
                 axes[0, 0].plot(*(fit.rp or ()), style, color=colour, label=name)
-            axes[0, 0].set(xlabel="Time from the movement (s)", ylabel=f"Amplitude ({unit})")
+            axes[0, 0].set(xlabel="Time from the movement (s)", ylabel=f"Amplitude ({unit}; negative is up)")
+            axes[0, 0].yaxis.set_inverted(True)
             axes[0, 0].legend()
     page.save(path)

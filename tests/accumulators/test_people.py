@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import ks_2samp
 
 from ortd import OrtdError
 from ortd import accumulators as acc
@@ -14,9 +15,18 @@ def table(tmp_path, text):
 
 def test_kaplan_meier_by_hand():
     # Five at risk at 1 s, three at 3 s, and one at 5 s: 4/5, then 4/5 * 2/3, then none are left waiting.
-    waits, shares = share_moved(np.array([3.0, 1.0, 5.0]), np.array([2.0, 4.0]))
-    assert waits.tolist() == [1, 3, 5]
-    assert shares == pytest.approx([1 / 5, 7 / 15, 1])
+    times, before, by = share_moved(np.array([3.0, 1.0, 5.0]), np.array([2.0, 4.0]))
+    assert times.tolist() == [1, 2, 3, 4, 5]
+    assert by == pytest.approx([1 / 5, 1 / 5, 7 / 15, 7 / 15, 1])
+    assert before == pytest.approx([0, *by[:-1]])
+
+
+def test_the_distance_is_kolmogorovs():
+    waits = np.random.default_rng(0).gamma(6, 0.7, 12)
+    fitted = acc.fit(acc.MODELS["lba"], waits, n_trials=100)
+    assert fitted.distance == pytest.approx(
+        ks_2samp(waits, np.nan_to_num(fitted.waiting_times, nan=99)).statistic
+    )
 
 
 def test_interrupted_waits_do_not_shorten_the_fitted_ones():
@@ -33,6 +43,7 @@ def test_interrupted_waits_do_not_shorten_the_fitted_ones():
     "text",
     [
         "subject,wait_times,probe_times\nA,4.5,\nA,,2\nB,6,\na ,3,\nB,,\n",
+        "subject,wait,click_time,interrupted_at\nA,4.5,,\nA,2,,2\nB,6,,\nA,3,,\nTotal,15.5,,\n",
         "Participant;Wait (s);Censored\nA;4,5;no\nA;2;YES\nB;6;no\nA;3;no\nB;;\n",
         "person\twaiting_time\tclick_time\nA\t4.5\t9\nA\t2.3\t2\nB\t6\t\nA\t3\t3.5\nB\t\t\n",
     ],
@@ -48,6 +59,7 @@ def test_people_and_interruptions_however_they_are_written(tmp_path, text):
     ("text", "message"),
     [
         ("wait,censored\n4,0\n,1\n", "line 3, was interrupted, but does not say when"),
+        ("wait,censored\n4,1\n3,2\n", "holds only 1 and 2"),
         ("subject,wait\nA,4\n,5\n", "line 3, has no subject"),
         ("wait,click_time\n4,\n,2500\n", "must be in seconds"),
     ],
