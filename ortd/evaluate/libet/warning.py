@@ -1,6 +1,9 @@
 """What the alarms were worth, beside an alarm that knows only the elapsed time."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -13,7 +16,7 @@ from ortd.settings import LibetSettings
 
 #: Where few waits have lasted so long, the timer's odds lean on so many imagined ones with the overall odds.
 _PSEUDO_WAITS = 2
-_LEAST_WAITS, _MOST_BEATS = 5, 1000
+_LEAST_WAITS, _MOST_BEATS, _PHASES = 5, 1000, 10
 
 
 class Worth(BaseModel):
@@ -42,27 +45,39 @@ def warning_of(wait: Wait, horizon: float) -> float | None:
     return max(leads) if leads and wait.ending == "movement" else None
 
 
-def _timer_plan(spans: Array, moved: Mask, libet: LibetSettings) -> Array:
-    """The chance of an alarm at each beat, one horizon apart, from earlier waits' armed `spans`.
+class _Timer(NamedTuple):
+    """Its beats are one horizon apart, from `phase`. It goes off at each with its own of the `chances`."""
 
-    It spends the wanted false alarms at the beats that a movement has most often followed. No alarm that
-    knows only the elapsed time could have done much better on those waits.
-    """
-    last_beats = np.minimum(np.ceil(spans[spans > 0] / libet.horizon).astype(int), _MOST_BEATS) - 1
-    # Where there is nothing to go by, it goes off at random, at the wanted rate.
-    plan = np.full(_MOST_BEATS, min(1.0, libet.false_alarms * libet.horizon / 60))
-    if len(last_beats) < _LEAST_WAITS:
-        return plan
-    ends, hits = np.bincount(last_beats), np.bincount(last_beats, moved[spans > 0])
+    phase: float
+    chances: Array
+    #: How many of the movements that it was planned on it would have warned of.
+    hits: float
+
+
+def _plan(spans: Array, moved: Mask, phase: float, libet: LibetSettings) -> _Timer:
+    """It spends the wanted false alarms at the beats that a movement has most often followed."""
+    reached = spans > phase
+    last_beats = np.minimum(np.ceil((spans[reached] - phase) / libet.horizon).astype(int), _MOST_BEATS) - 1
+    ends, hits = np.bincount(last_beats), np.bincount(last_beats, moved[reached])
     falses = len(last_beats) - np.cumsum(ends)
     overall = hits.sum() / max(1, hits.sum() + falses.sum())
     odds = (hits + _PSEUDO_WAITS * overall) / (hits + falses + _PSEUDO_WAITS)
     # The longest wait so far is not the longest there will be, so no beat is free.
     costs = np.maximum(falses, 1)
     budget = libet.false_alarms * np.maximum(spans - libet.horizon, 0).sum() / 60
-    order = np.argsort(-odds, kind="stable")
-    plan[order] = np.clip((budget - (np.cumsum(costs[order]) - costs[order])) / costs[order], 0, 1)
-    return plan
+    order, chances = np.argsort(-odds, kind="stable"), np.zeros(len(odds))
+    chances[order] = np.clip((budget - (np.cumsum(costs[order]) - costs[order])) / costs[order], 0, 1)
+    return _Timer(phase, chances, float(chances @ hits))
+
+
+@lru_cache(2048)  # The console asks again after every wait.
+def _best_timer(earlier: tuple[tuple[float, bool], ...], libet: LibetSettings) -> _Timer:
+    """From earlier waits: how long each was armed, and whether it ended in a movement."""
+    if sum(span > libet.horizon for span, _ in earlier) < _LEAST_WAITS:
+        return _Timer(0.0, np.zeros(0), 0.0)
+    spans, moved = map(np.array, zip(*earlier, strict=True))
+    phases = np.arange(_PHASES) * libet.horizon / _PHASES
+    return max((_plan(spans, moved, phase, libet) for phase in phases), key=lambda timer: timer.hits)
 
 
 def _worth(warned: float, early: float, false: float, n_movements: int, minutes: float) -> Worth:
@@ -84,19 +99,20 @@ def summarise_alarms(waits: Sequence[Wait], libet: LibetSettings) -> AlarmSummar
     watched = np.array([wait.watched for wait in free], bool)
     n_movements = int((moved & watched).sum())
     minutes = float(np.maximum(spans[watched] - horizon, 0).sum() / 60)
-    leads = [lead for wait in free if (lead := warning_of(wait, horizon)) is not None]
-    n_false = sum(alarm.time < wait.end - horizon for wait in free for alarm in wait.alarms)
+    heard = [wait for wait in free if wait.watched]
+    leads = [lead for wait in heard if (lead := warning_of(wait, horizon)) is not None]
+    n_false = sum(alarm.time < wait.end - horizon for wait in heard for alarm in wait.alarms)
+    history = tuple(zip(spans.tolist(), moved.tolist(), strict=True))
+    # Where the timer has nothing to go by, it goes off at random, at the wanted rate.
+    at_random = min(1.0, libet.false_alarms * horizon / 60)
     warned = early = false = 0.0
-    for index in np.flatnonzero(watched & (spans > 0)):
-        earlier = slice(max(0, index - MOST_WAITS), index)
-        plan, last = (
-            _timer_plan(spans[earlier], moved[earlier], libet),
-            int(np.ceil(spans[index] / horizon)) - 1,
-        )
-        false += plan[:last].sum()
-        if moved[index] and last < len(plan):
-            warned += plan[last]
-            early += plan[last] * (spans[index] - last * horizon)
+    for index in np.flatnonzero(watched).tolist():
+        timer = _best_timer(history[max(0, index - MOST_WAITS) : index], libet)
+        if (n_beats := math.ceil((spans[index] - timer.phase) / horizon)) > 0:
+            *before, last = np.r_[timer.chances, np.full(n_beats, at_random)][:n_beats]
+            false += sum(before)
+            warned += last * moved[index]
+            early += last * moved[index] * (spans[index] - timer.phase - len(before) * horizon)
     return AlarmSummary(
         n_movements=n_movements,
         n_warned=len(leads),
