@@ -53,7 +53,7 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 Word = BeforeValidator(_as_word)
 Lead = Annotated[float, Field(ge=0, le=5)]
 LibetRole = Literal[
-    "start", "movement", "click", "response", "timeout", "void", "first_turn", "closed_loop", "w"
+    "start", "movement", "click", "response", "timeout", "void", "first_turn", "closed_loop", "control", "w"
 ]
 LIBET_ROLES: tuple[LibetRole, ...] = get_args(LibetRole)
 Reference = Annotated[Literal["none", "average", "bipolar"], Word]
@@ -148,6 +148,7 @@ class LibetSettings(Section):
     void: Names = ("void", "too_early")
     first_turn: Names = ("first_turn",)
     closed_loop: Names = ("closed_loop",)
+    control: Names = ("control",)
     w: Names = ("w",)
     emg: Name = ""
     channel: Name = ""

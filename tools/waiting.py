@@ -24,16 +24,18 @@ def waiting(
     starts: bool = True,
     clicks: bool = False,
     memory: float = 0.0,
+    wait: float | None = None,
     n_channels: int = 8,
     sfreq: float = 100.0,
 ) -> mne.io.RawArray:
     """All sizes are microvolts at Cz.
 
     The `clock` drifts negative through each wait, and so tells the time. The `response` follows each movement
-    at once. The `potential` builds up over the second before a self-initiated one.
+    at once. The `potential` builds up over the second before a self-initiated one. Given a usual `wait`, all
+    are within about half a second of it.
     """
     rng = np.random.default_rng(seed)
-    lengths = wait_lengths(rng, n, memory)
+    lengths = wait_lengths(rng, n, memory) if wait is None else rng.normal(wait, 0.5, n)
     click_at = rng.uniform(2, 14, n) if clicks else np.full(n, np.inf)
     reactions = rng.uniform(0.2, 0.4, n)
     presses = np.where(click_at < lengths, click_at + reactions, lengths)

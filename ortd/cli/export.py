@@ -85,7 +85,8 @@ def run(
             wanted = recording.markers + predictions.get(recording.name.rpartition("/")[2], [])
             n_samples, markers = export.on_sample_count(recording, wanted, opened.settings.signal.max_gap)
             if kind == Format.BIDS:
-                paths[index] = export.write_bids(recording, markers, out, subject, index + 1)
+                task = "libet" if opened.settings.is_libet else "matchingpennies"
+                paths[index] = export.write_bids(recording, markers, out, subject, index + 1, task)
             elif kind == Format.BRAINVISION:
                 export.write_brainvision(recording, markers, paths[index])
             else:

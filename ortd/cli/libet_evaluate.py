@@ -4,13 +4,13 @@ from typing import Annotated
 
 from typer import Option
 
-from ortd.cli.options import Config, Events, Figures, Json, Recordings, Report, Set, Tsv
+from ortd.cli.options import Config, Emg, Events, Figures, Json, Recordings, Report, Set, Tsv
 
 
 def run(
     recordings: Recordings,
     channel: Annotated[str | None, Option(help="The potential's; short for --set libet.channel=.")] = None,
-    emg: Annotated[str | None, Option(metavar="CHANNEL", help="Take the movements from its onsets.")] = None,
+    emg: Emg = None,
     models: Annotated[bool, Option("--models", help="Also evaluate the three models, simulated.")] = False,
     report: Report = None,
     figures: Figures = None,

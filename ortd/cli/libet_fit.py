@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ortd.cli.options import Config, Events, Jobs, Json, Report, Seed, Set
-from ortd.errors import listing
+from ortd.cli.options import Config, Emg, Events, Jobs, Json, Report, Seed, Set
+from ortd.errors import OrtdError, listing
 
 if TYPE_CHECKING:
     from ortd.accumulators.people import Person
@@ -30,7 +30,9 @@ def _as_json(person: "Person", fits: "Fits") -> dict[str, object]:
     return {"n_waits": person.n_waits, "n_interrupted": len(person.interrupted), "fits": results}
 
 
-def _from_recording(path: Path, settings: "Overrides", events: list[Path]) -> tuple["Person", str, list[str]]:
+def _from_recordings(
+    paths: list[Path], settings: "Overrides", events: list[Path]
+) -> tuple["Person", str, list[str]]:
     """Its waits and potential, the latter's channel, and sentences on them."""
     import numpy as np
 
@@ -38,12 +40,12 @@ def _from_recording(path: Path, settings: "Overrides", events: list[Path]) -> tu
     from ortd.accumulators.people import Person
     from ortd.cli import output
     from ortd.evaluate.libet.analysis import averages
-    from ortd.evaluate.libet.checks import source_checks
+    from ortd.evaluate.libet.checks import ending_checks, source_checks
     from ortd.evaluate.libet.replay import open_libet, replay
     from ortd.evaluate.wording import check_text
 
     with output.progress("Reading") as progress:
-        replayed = replay(open_libet([path], settings, events), progress, trains=False)
+        replayed = replay(open_libet(paths, settings, events), progress, trains=False)
     averaged, free = averages(replayed.alarms), [wait for wait in replayed.alarms.waits if wait.is_free]
     lengths, moved = (
         np.array([own.length for own in free]),
@@ -55,13 +57,17 @@ def _from_recording(path: Path, settings: "Overrides", events: list[Path]) -> tu
         f"{replayed.subject.name}: {moved.sum()} waits and {(~moved).sum()} interrupted ones, and the "
         f"readiness potential of channel {own.channel} ({own.chosen_as}) over {own.n_trials} movements."
     )
-    doubts = [check_text(check) for check in (*source_checks(replayed), *averaged.checks)]
+    doubts = [
+        check_text(check)
+        for check in (*source_checks(replayed), *ending_checks(replayed.alarms), *averaged.checks)
+    ]
     return Person("everyone", lengths[moved], lengths[~moved], potential), own.channel, [origin, *doubts]
 
 
 def run(
     waits: Annotated[
-        Path | None, Argument(help="A table of waiting times in seconds; a recording; or a run folder.")
+        list[Path] | None,
+        Argument(help="A table of waiting times in seconds; or one person's recordings or runs."),
     ] = None,
     column: Annotated[
         str | None, Option(help="Its column; by default waiting_time, or the only one.")
@@ -76,6 +82,7 @@ def run(
         Path | None, Option(metavar="FILE", help="A readiness potential: MNE evoked, or a table.")
     ] = None,
     channel: Annotated[str | None, Option(help="Its channel; by default Cz, or the most negative.")] = None,
+    emg: Emg = None,
     sfreq: Annotated[float | None, Option(min=1, help="Its rate, if the table has no time column.")] = None,
     zero: Annotated[int | None, Option(help="Its sample at the movement, from 0, likewise.")] = None,
     rp_as: Annotated[Reading, Option(help="What the potential is, in the accumulator.")] = Reading.OUTPUT,
@@ -102,18 +109,22 @@ def run(
     from ortd.reports import fits as wording
 
     models = {name: named_model(name) for name in model or ("white", "pink", "lba")}
-    check_report(report, spare=[path for path in (waits, rp) if path])
+    check_report(report, spare=[path for path in (*(waits or []), rp) if path])
     whole, n_missing, unit = Person("everyone", None, np.zeros(0)), 0, "µV"
     people, origins = list[Person](), list[str]()
-    if waits and not is_table(waits):
-        settings = read_overrides(config, assignments or [])
+    if waits and not any(map(is_table, waits)):
+        settings = read_overrides(config, assignments or []) | ({"libet.emg": emg} if emg else {})
         settings |= {"libet.channel": channel} if channel and not rp else {}
-        whole, own_channel, origins = _from_recording(waits, settings, events or [])
+        whole, own_channel, origins = _from_recordings(waits, settings, events or [])
         channel = channel if rp else own_channel
     elif waits:
-        times, n_missing, interrupted, people, reading = read_waits(waits, column, censored, by)
+        if waits[1:]:
+            raise OrtdError(
+                "Give one table, with a column for the people if there are several; or else recordings."
+            )
+        times, n_missing, interrupted, people, reading = read_waits(waits[0], column, censored, by)
         whole = Person("everyone", times, interrupted)
-        origins.append(f"{waits.name}: {reading}.")
+        origins.append(f"{waits[0].name}: {reading}.")
     if n_missing:
         origins.append(f"{n_missing} rows have no waiting time, and are left out.")
     if few := [person.name for person in people if not person.has_enough]:
@@ -129,6 +140,11 @@ def run(
         fits, *own = fit_people(
             [whole, *people], models, jobs or 1, progress, rp_as=rp_as.value, n_trials=trials, seed=seed
         )
+    if rp_as == Reading.OUTPUT and any((fit.scale or 0) > 0 for fit in fits.values()):
+        origins.append(
+            "This potential goes positive, and a readiness potential goes negative. Check its sign."
+        )
+        output.note(origins[-1])
     each = list(zip(people, own, strict=True))
     if report:
         wording.write_fits(report, (whole, fits), each, origins, unit)

@@ -32,6 +32,7 @@ Estimator = Annotated[
     str | None,
     Option(metavar="MODULE:FUNCTION", help="Decode with the scikit-learn classifier that this returns."),
 ]
+Emg = Annotated[str | None, Option(metavar="CHANNEL", help="Take the movements from its onsets.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 Tsv = Annotated[Path | None, Option(metavar="FILE.tsv", help="Save the trials as a table.")]
 Report = Annotated[

@@ -124,7 +124,13 @@ def _reproduction(subject: Subject, predictor: Predictor) -> Iterator[Check]:
 
 
 def decoder_advice(predictor: Predictor) -> str:
-    if predictor.settings.decoder.kind == "etc" and not predictor.brought and is_scalp(predictor.ch_names):
+    settings = predictor.settings
+    if (
+        settings.decoder.kind == "etc"
+        and not settings.is_libet
+        and not predictor.brought
+        and is_scalp(predictor.ch_names)
+    ):
         return "These are scalp electrodes, on which ETC is weak. --config adaptive will do better."
     return ""
 

@@ -1,5 +1,6 @@
 """What the operator chooses for a block of Libet's task, and what the pages are told of it."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
@@ -9,11 +10,16 @@ from ortd.settings import Section
 Mode = Literal["classic", "interruptus", "closed_loop"]
 Phase = Literal["ready", "turning", "report", "too_early", "paused", "over"]
 Kind = Literal["classic", "interruptus", "calibration", "closed_loop", "control"]
-Obstacle = Literal["signal", "page", "sound"]
+Obstacle = Literal["signal", "page", "second_page", "sound"]
 TextName = Literal[
     "ready", "ready_clicks", "report", "no_urge", "too_early", "paused", "waiting", "sound", "over"
 ]
 Seconds = Annotated[float, Field(ge=0.1, le=100)]
+
+
+_KEY = re.compile(
+    r"(?i)\S|space|(numpad)?enter|arrow(up|down)|page(up|down)|shift(left|right)?|(key|digit|numpad)\w"
+)
 
 
 class ClockOptions(Section):
@@ -33,9 +39,15 @@ class ClockOptions(Section):
     texts: dict[TextName, Annotated[str, Field(max_length=600)]] = Field(default={})
 
     @model_validator(mode="after")
-    def _clicks_rise(self) -> Self:
+    def _can_be_played(self) -> Self:
         if self.clicks and self.clicks[0] > self.clicks[1]:
-            raise ValueError("the earliest click comes after the latest")
+            raise ValueError("The earliest click comes after the latest.")
+        if self.clicks and self.clicks[1] > self.timeout:
+            raise ValueError(f"A wait is given up after {self.timeout:g} s, so no click can come later.")
+        if not _KEY.fullmatch(self.key):
+            raise ValueError(
+                "Name the key by its character, or as Space, Enter, ArrowDown, Numpad0 or the like."
+            )
         return self
 
 

@@ -99,8 +99,8 @@ class ClockTask:
         start = turn_time + self.options.turn
         self._trial, self.phase = ClockTrial(kind=kind, turn_time=turn_time), "turning"
         self._planned = [Marker(turn_time, "first_turn"), Marker(start, "start")]
-        if kind == "closed_loop":
-            self._planned.append(Marker(start, "closed_loop"))
+        if kind in _BLOCK:
+            self._planned.append(Marker(start, kind))
         self._click_at = self._ordered_at = self._stop_at = math.inf
         if kind == "interruptus":
             self._click_at = start + self._rng.uniform(*self._click_range())
@@ -108,8 +108,10 @@ class ClockTask:
             self._click_at = start + matched_time(self._alarms.waits, self._rng)
 
     def _finish(self, phase: Phase, now: float) -> None:
-        if self._trial:
-            self.trials.append(self._trial)
+        if trial := self._trial:
+            self.trials.append(trial)
+            if trial.kind in _BLOCK and trial.ending in ("too_early", "void"):
+                self._kinds.insert(self._rng.randint(0, len(self._kinds)), trial.kind)
         self._trial, self._planned, self._since = None, [], now
         self.phase = "over" if self.n_done >= self.options.trials else phase
 
@@ -133,6 +135,8 @@ class ClockTask:
             if time < trial.turn_time + self.options.turn:
                 trial.ending = "too_early"
                 self.markers.append(Marker(time, "too_early"))
+                if not self._planned:  # The press was told late, and the wait has been started meanwhile.
+                    self.markers.append(Marker(now, "void"))
                 self._finish("too_early", now)
                 return
             trial.press_time, self._stop_at = time, time + _RUN_ON_SECONDS

@@ -7,28 +7,27 @@ from typing import Literal
 
 import numpy as np
 
-from ortd.datatypes import Array, Marker, Mask, Stream
-from ortd.decode.matched_filter import MatchedFilter
+from ortd.datatypes import Marker, Stream
 from ortd.engine.engine import Engine
 from ortd.onset.detector import Detector, train
 from ortd.onset.matching import TooFewWaits
-from ortd.onset.screening import levels
+from ortd.onset.scorer import Scorer
 from ortd.onset.tape import Tape
 from ortd.onset.training import Calibration, excluded_from
-from ortd.onset.waits import Alarm, Wait, WaitBook
+from ortd.onset.waits import Alarm, Wait, WaitBook, roles_of
 from ortd.settings import Settings
 from ortd.signal.frames import Frames
-from ortd.signal.window import SLOW_SFREQ, n_times
+from ortd.signal.window import SLOW_SFREQ
 
 Withheld = Literal["late_data", "bad_signal"]
 #: A wait's signal is kept from so long before its end, at least, to so long after.
 AROUND_SECONDS = 3.1
-#: A detector learns from the last so many waits, and again once there are this many times more movements.
-#: When
-#: that would be more than it learns from, it waits for as many new ones.
+#: A detector learns from the last so many waits. It does so again once there are this many times more
+#: movements, and later whenever all of those waits are new.
 MOST_WAITS, _GROWTH = 100, 1.25
 #: Electrodes are judged before any alarm, and besides at every so many frames.
 _JUDGE_EVERY = 25
+_LAST_FRAME_SECONDS = 0.1
 _SHOWN_FRAMES = round(20 * SLOW_SFREQ)
 
 
@@ -49,7 +48,8 @@ class AlarmEngine:
         self.waits: list[Wait] = []
         self.alarms: list[Alarm] = []
         self.withheld: Counter[Withheld] = Counter()
-        self.detector: Detector | None = None
+        #: The times of movements that ended no wait.
+        self.strays: list[float] = []
         #: Why the last training gave no detector.
         self.note = ""
         #: The latest (time, score), which is NaN without a detector or on bad signal.
@@ -62,15 +62,17 @@ class AlarmEngine:
         self.is_late: Callable[[int, float], bool] = lambda frame, time: False
         #: Is given each wait, once its signal has been cut.
         self.on_wait: Callable[[Wait], None] = lambda wait: None
-        self.book = WaitBook(self.waits)
+        self.book = WaitBook(self.waits, self.strays)
         self._tape = Tape(0)
         self._sample = 0.0
         self._n_cut = self._trained_at = 0
         self._newest = self._rested_at = -math.inf
-        self._excluded, self._n_window = np.zeros(0, bool), n_times(self.settings.libet.window)
-        #: As the electrodes were last judged.
-        self._reader: MatchedFilter | None = None
-        self._bad, self._is_sound = b"", True
+        self._excluded = np.zeros(0, bool)
+        self._scorer: Scorer | None = None
+
+    @property
+    def detector(self) -> Detector | None:
+        return self._scorer.detector if self._scorer else None
 
     def move_to(self, engine: Engine) -> None:
         """Go on with another engine's frames."""
@@ -82,10 +84,7 @@ class AlarmEngine:
 
     def configure(self, settings: Settings) -> None:
         self.settings = settings
-        self._excluded, self._n_window = (
-            excluded_from(settings, self.ch_names),
-            n_times(settings.libet.window),
-        )
+        self._excluded = excluded_from(settings, self.ch_names)
 
     def connected(self, stream: Stream) -> None:
         """The engine has been connected to this stream."""
@@ -98,14 +97,21 @@ class AlarmEngine:
         """No more frames or markers will come on the clock so far."""
         self.book.finish(self._newest)
         self._cut(math.inf)
-        self.book, self.n_frames = WaitBook(self.waits, has_starts), 0
+        self.book, self.n_frames = WaitBook(self.waits, self.strays, has_starts), 0
         self._forget()
 
     def _forget(self) -> None:
         self._tape, self._newest, self._rested_at = Tape(len(self.ch_names)), -math.inf, -math.inf
         self.scores.clear()
 
+    def expect_starts(self) -> None:
+        """Self-paced movements so far were only fidgeting, and whatever was learned from them goes."""
+        if self.book.expect_starts():
+            self._scorer, self._trained_at, self.note = None, 0, ""
+
     def mark(self, marker: Marker) -> None:
+        if "start" in roles_of(marker.label, self.settings.libet):
+            self.expect_starts()
         before = self.book.latest
         self.book.mark(marker, self.settings.libet)
         if (wait := self.book.latest) and wait is not before:
@@ -121,55 +127,41 @@ class AlarmEngine:
             stop += 1
             self.n_frames += 1
             self._newest = time
-            detector = self.detector
-            self.scores.append((time, self._listen(detector, stop) if detector and is_whole else math.nan))
+            scorer = self._scorer
+            self.scores.append((time, self._listen(scorer, stop) if scorer and is_whole else math.nan))
             if self._n_cut < len(self.waits):
                 self._cut(time)
 
-    def _judge(self, detector: Detector, start: int, stop: int) -> None:
-        """Find the bad electrodes, and a reader that does without them."""
-        found = levels(self._tape.slow.span(start, stop), self._tape.raw.span(start, stop))
-        bad: Mask = detector.screen.bad(found) | (self._excluded & detector.screen.used)
-        if bad.tobytes() != self._bad:
-            self._bad, self._is_sound = bad.tobytes(), detector.screen.allows(bad)
-            # While too many are bad, nothing can stand in for them. The score then only says when to look
-            # again.
-            self._reader = detector.reader.without(bad) if self._is_sound else detector.reader
-
-    def _listen(self, detector: Detector, stop: int) -> float:
+    def _listen(self, scorer: Scorer, stop: int) -> float:
         """The score of the window that ends before this frame of the tape."""
-        time, wait, start = self._newest, self.book.latest, stop - self._n_window
-        if start < 0:
+        if stop < scorer.n_times:
             return math.nan
-        if is_judged := self.n_frames % _JUDGE_EVERY == 0 or self._reader is None:
-            self._judge(detector, start, stop)
-        wait = wait if wait and math.isinf(wait.end) else None
+        if is_judged := self.n_frames % _JUDGE_EVERY == 0 or not scorer.has_judged:
+            scorer.judge(self._tape, stop, self._excluded)
+        wait, threshold = self._open_wait, scorer.detector.threshold
         is_armed = wait is not None and self._is_armed(wait)
         if not (is_armed or self._is_live):
             return math.nan
-        window, usual = (
-            self._tape.slow.span(start, stop).T,
-            detector.usual_at(time - wait.start) if wait else 0.0,
-        )
-        score = self._evidence(window) - usual
-        if wait and is_armed and score >= detector.threshold:
+        elapsed = self._newest - wait.start if wait else None
+        score = scorer.score(self._tape, stop, elapsed)
+        if wait and is_armed and score >= threshold:
             if not is_judged:
-                self._judge(detector, start, stop)
-                score = self._evidence(window) - usual
-            if not self._is_sound:
+                scorer.judge(self._tape, stop, self._excluded)
+                score = scorer.score(self._tape, stop, elapsed)
+            if not scorer.is_sound:
                 self._withhold("bad_signal")
-            elif score >= detector.threshold:
-                self._raise(wait, score, detector.threshold)
-        return score if self._is_sound else math.nan
+            elif score >= threshold:
+                self._raise(wait, score, threshold)
+        return score if scorer.is_sound else math.nan
 
-    def _evidence(self, window: Array) -> float:
-        assert self._reader is not None
-        return self._reader.whole_evidence(window)
+    @property
+    def _open_wait(self) -> Wait | None:
+        wait = self.book.latest
+        return wait if wait and math.isinf(wait.end) else None
 
     def _is_armed(self, wait: Wait) -> bool:
-        return wait.watched and self._newest >= max(
-            self._rested_at, wait.ready_at(self.settings.libet.window)
-        )
+        ready_at = wait.ready_at(self.settings.libet.window)
+        return wait.watched and self._newest >= max(self._rested_at, ready_at)
 
     def _withhold(self, reason: Withheld) -> None:
         self.withheld[reason] += 1
@@ -193,7 +185,9 @@ class AlarmEngine:
             self._n_cut < len(self.waits) and (wait := self.waits[self._n_cut]).end + AROUND_SECONDS <= time
         ):
             self._n_cut += 1
-            if wait.ending not in ("void", "unfinished") and self.ch_names:
+            if wait.end > self._newest + _LAST_FRAME_SECONDS:  # The signal was over by then.
+                wait.watched = False
+            elif wait.ending not in ("void", "unfinished"):
                 start = min(wait.opens - 0.1, wait.end - AROUND_SECONDS)
                 wait.frames, wait.sample = self._tape.between(start, wait.end + AROUND_SECONDS), self._sample
                 self.engine.keeps_channels = True
@@ -240,8 +234,7 @@ class AlarmEngine:
 
         The first does not join a wait in which it might have missed something.
         """
-        self.detector, self.note = detector, ""
-        self._reader, self._bad = None, b""
+        self._scorer, self.note = Scorer(detector), ""
         self._trained_at = self._trained_at or self.n_movements
-        if (wait := self.book.latest) and math.isinf(wait.end):
+        if wait := self._open_wait:
             wait.watched |= self._newest < wait.ready_at(self.settings.libet.window)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ortd.datatypes import Array
+from ortd.datatypes import Array, Mask
 from ortd.decode.matched_filter import MatchedFilter
 from ortd.errors import OrtdError, brief
-from ortd.onset.matching import Moment, TooFewWaits
+from ortd.onset.matching import Matcher, Moment, TooFewWaits
 from ortd.onset.screening import Screen
 from ortd.onset.training import Calibration, Trainer
 from ortd.onset.waits import Wait
@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 _COURSE_FRAMES = round(30 * SLOW_SFREQ)
 #: Where fewer waits than this have lasted so long, their mean is mostly noise, and is shrunk toward zero.
 _SURE_WAITS = 6
+_JUDGED_EVERY = 40
 
 
 @dataclass(frozen=True)
@@ -78,20 +79,25 @@ def _quiet(trainer: Trainer, reader: MatchedFilter, wait: Wait) -> tuple[Array, 
     return stops, np.minimum(elapsed, _COURSE_FRAMES), sums - (reader.weights * reader.centre).sum()
 
 
-def _course(trainer: Trainer, reader: MatchedFilter, waits: Sequence[Wait]) -> Array:
-    """The mean evidence (frames,) of mere waiting.
+def _clean(matcher: Matcher, wait: Wait, stops: Array) -> Mask:
+    """Whether the judged windows on both sides of each of these have no bad electrode."""
+    if not len(stops):
+        return np.zeros(0, bool)
+    judged = [*range(stops[0], stops[-1], _JUDGED_EVERY), int(stops[-1])]
+    is_bad = [float(matcher.bad(Moment(wait, stop)).any()) for stop in judged]
+    return np.asarray(np.interp(stops, judged, is_bad) == 0)
 
-    Its last value, which serves for all later times, is zero.
-    """
-    _, elapsed, evidence = map(
-        np.concatenate, zip(*(_quiet(trainer, reader, own) for own in waits), strict=True)
-    )
-    # One artefact must not shift the course.
-    limit = 5 * np.quantile(np.abs(evidence), 0.9) if len(evidence) else 0
-    sums = np.bincount(elapsed, np.clip(evidence, -limit, limit), _COURSE_FRAMES + 1)
-    counts = np.bincount(elapsed, minlength=_COURSE_FRAMES + 1)
+
+def _course(trainer: Trainer, reader: MatchedFilter, waits: Sequence[Wait]) -> Array:
+    """The mean evidence (frames,) of clean, mere waiting. Its last value, for all later times, is zero."""
+    sums, counts = np.zeros((2, _COURSE_FRAMES + 1))
+    for wait in waits:
+        stops, elapsed, evidence = _quiet(trainer, reader, wait)
+        clean = _clean(trainer.matcher, wait, stops)
+        np.add.at(sums, elapsed[clean], evidence[clean])
+        np.add.at(counts, elapsed[clean], 1)
     # A wait's frames fall on either side of the edges between elapsed ones, so neighbours are pooled.
-    sums, counts = (uniform_filter1d(own.astype(float), 3) for own in (sums, counts))
+    sums, counts = (uniform_filter1d(own, 3) for own in (sums, counts))
     course = sums / np.maximum(counts, _SURE_WAITS)
     return np.asarray(np.r_[course[:-1], 0])
 

@@ -20,6 +20,12 @@ _BOUNCE_SECONDS = 0.1
 _RESPONSE_SECONDS = _W_SECONDS = 3.0
 #: A marker that announces a trial holds for this long.
 _ANNOUNCED_SECONDS = 10.0
+#: A burst of EMG begins no later than the first of these after its button's marker, nor the second before.
+_BURST_LATER, _BURST_EARLIER = 0.5, 2.0
+#: A movement this near the last one, or the clock's setting off, needs no wait of its own.
+_STRAY_SECONDS = 1.0
+#: Where two stretches of signal were joined, so that the time between them is not known.
+JOIN = "BAD boundary"
 
 
 class Alarm(BaseModel):
@@ -47,6 +53,8 @@ class Wait:
     self_paced: bool
     #: Its signal may have set off its click, so its length says something of that signal.
     closed_loop: bool = False
+    #: It was mixed with such waits, and its click came at a time matched to theirs.
+    control: bool = False
     movement: float = math.inf
     click: float = math.inf
     timeout: float = math.inf
@@ -95,8 +103,14 @@ def roles_of(label: str, libet: LibetSettings) -> tuple[LibetRole, ...]:
     """With an EMG channel, its onsets are the only movements."""
     if libet.emg and label == EMG_ONSET:
         return ("movement",)
+    if label == JOIN:
+        return ("void",)
     roles = (role for role in LIBET_ROLES if matches(label, getattr(libet, role)))
     return tuple(role for role in roles if not (libet.emg and role == "movement"))
+
+
+def concerns_waits(label: str, libet: LibetSettings) -> bool:
+    return bool(roles_of(label, libet) or (libet.emg and matches(label, libet.movement)))
 
 
 class WaitBook:
@@ -105,10 +119,13 @@ class WaitBook:
     Until a start comes, each runs from the last movement.
     """
 
-    def __init__(self, waits: list[Wait], has_starts: bool = False) -> None:
+    def __init__(self, waits: list[Wait], strays: list[float], has_starts: bool = False) -> None:
+        """The times of movements that end no wait are added to `strays`."""
+        self._strays = strays
         self._all, self._first = waits, len(waits)
-        self._has_starts = has_starts
-        self._last_movement = self._first_turn = self._closed_loop = -math.inf
+        self.has_starts = has_starts
+        self._last_movement = self._first_turn = -math.inf
+        self._announced = dict.fromkeys(("closed_loop", "control"), -math.inf)
 
     @property
     def latest(self) -> Wait | None:
@@ -125,29 +142,46 @@ class WaitBook:
         since = max(start - _ANNOUNCED_SECONDS, self._last_movement, latest.start if latest else -math.inf)
         opens = self._first_turn if since < self._first_turn <= start else start
         wait = Wait(len(self._all) + 1, start, opens, self._last_movement, self_paced)
-        wait.closed_loop = since < self._closed_loop
+        wait.closed_loop, wait.control = (since < time for time in self._announced.values())
         self._all.append(wait)
 
-    def expect_starts(self) -> None:
-        """The movements so far were then no trials."""
-        if not self._has_starts:
-            for wait in self._all[self._first :]:
-                wait.void = wait.start
-            self._has_starts = True
+    def expect_starts(self) -> bool:
+        """The movements so far were then no trials. Returns whether there were any."""
+        voided = [] if self.has_starts else self._all[self._first :]
+        for wait in voided:
+            wait.void = wait.start
+        self.has_starts = True
+        return bool(voided)
+
+    def _at(self, time: float) -> Wait | None:
+        return next((wait for wait in self._recent() if wait.start < time), None)
 
     def _end(self, role: LibetRole, time: float) -> None:
-        wait = next((wait for wait in self._recent() if wait.start < time), None)
+        wait = self._at(time)
         if wait and wait.self_paced and time < wait.start + _BOUNCE_SECONDS:
             return
         if wait:
             setattr(wait, role, min(time, getattr(wait, role)))
         if role == "movement" or (role == "response" and wait and wait.ending == "click"):
+            is_wanted = wait and (
+                wait.end == time or (wait.ending == "click" and wait.reaction_time is not None)
+            )
+            if self.has_starts and not is_wanted and time > self._last_movement + _STRAY_SECONDS:
+                self._strays.append(time)
             self._last_movement = time
-            if not self._has_starts:
+            if not self.has_starts:
                 self._open(time, self_paced=True)
+
+    def _press_without_burst(self, time: float) -> None:
+        """The person has moved. If the muscle does not show when, a later burst must not end the wait."""
+        wait = self._at(time)
+        if wait and not (wait.self_paced and time < wait.start + _BURST_EARLIER):
+            wait.void = min(wait.void, time + _BURST_LATER)
 
     def mark(self, marker: Marker, libet: LibetSettings) -> None:
         time, roles = marker.time, roles_of(marker.label, libet)
+        if not roles and concerns_waits(marker.label, libet):
+            self._press_without_burst(time)
         # A marker that is both ends one wait, and then begins the next.
         for role in sorted(roles, key=lambda role: role == "start"):
             if role == "start":
@@ -155,11 +189,13 @@ class WaitBook:
                 self._open(time, self_paced=False)
             elif role == "first_turn":
                 self._first_turn = time
-            elif role == "closed_loop":
+                if self._strays and abs(time - self._strays[-1]) < _STRAY_SECONDS:
+                    self._strays.pop()
+            elif role in self._announced:
                 if (latest := self.latest) and latest.start <= time < latest.end:
-                    latest.closed_loop = True
+                    setattr(latest, role, True)
                 else:
-                    self._closed_loop = time
+                    self._announced[role] = time
             elif role == "w":
                 self._report(time)
             else:

@@ -15,6 +15,7 @@ from ortd.channels import NEURAL_TYPES, locate
 from ortd.datatypes import Array, Marker
 from ortd.errors import OrtdError, import_extra
 from ortd.files import scratch_folder
+from ortd.onset.waits import JOIN
 from ortd.recordings.formats import xdf_chunks as xdf
 from ortd.recordings.formats.mne_files import quietly
 from ortd.recordings.recording import Recording
@@ -22,8 +23,6 @@ from ortd.recordings.run.layout import Run
 from ortd.recordings.run.signal import entries_by_file
 from ortd.recordings.survey import survey
 from ortd.stream_info import info_for
-
-JOIN = "BAD boundary"
 
 
 def prediction_markers(run: Run) -> dict[str, list[Marker]]:
@@ -231,7 +230,14 @@ def _retract_guesses(data_file: Path, recording: Recording) -> None:
     table.write_text("".join("\t".join(row) + "\n" for row in (head, *rows)), encoding="utf-8")
 
 
-def write_bids(recording: Recording, markers: Sequence[Marker], root: Path, subject: str, run: int) -> Path:
+def write_bids(
+    recording: Recording,
+    markers: Sequence[Marker],
+    root: Path,
+    subject: str,
+    run: int,
+    task: str = "matchingpennies",
+) -> Path:
     mne_bids = import_extra("mne_bids", "formats", "Writing BIDS")
     if not re.fullmatch("[A-Za-z0-9]{1,40}", subject):
         raise OrtdError(
@@ -239,9 +245,7 @@ def write_bids(recording: Recording, markers: Sequence[Marker], root: Path, subj
         )
     stream = recording.stream
     datatype = "ieeg" if set(stream.ch_types) & (NEURAL_TYPES - {"eeg"}) else "eeg"
-    target = mne_bids.BIDSPath(
-        subject=subject, task="matchingpennies", run=f"{run:02d}", datatype=datatype, root=root
-    )
+    target = mne_bids.BIDSPath(subject=subject, task=task, run=f"{run:02d}", datatype=datatype, root=root)
     if list(root.glob(f"sub-{subject}/{datatype}/{target.basename}_*")):
         raise OrtdError(f"{root} already holds {target.basename}. Give another --subject, or another folder.")
     with scratch_folder(root) as scratch:

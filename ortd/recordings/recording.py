@@ -40,6 +40,9 @@ class Recording(Source):
     #: Starts of the trials whose data missed the deadline when this was live.
     missed: frozenset[float] = frozenset()
     description: str = ""
+    #: Where stretches were joined, and the (start, end) of those that are annotated as bad.
+    joins: tuple[float, ...] = ()
+    bad_spans: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(kw_only=True)

@@ -103,6 +103,7 @@ def _behaviour(page: Page, result: LibetEvaluation) -> None:
             course.plot(order, clicks, "x", color=ORANGE, markersize=3, label="click")
             legend_above(course, 2)
         course.set(xlabel="Trial", ylabel="Time from the start (s)", ylim=(0, None))
+        course.xaxis.get_major_locator().set_params(integer=True)
         for axes in rest:
             axes.plot(waits, 1000 * w, ".", color=BLUE)
             axes.set(xlabel="Waiting time (s)", ylabel="W, from the movement (ms)")
@@ -171,6 +172,7 @@ def _alarms(page: Page, result: LibetEvaluation, settings: Settings) -> None:
             label="alarm",
         )
         axes.set(xlabel="Trial", ylabel="Time from the start (s)", ylim=(0, None))
+        axes.xaxis.get_major_locator().set_params(integer=True)
         legend_above(axes, 3, result.valid)
 
 

@@ -53,6 +53,16 @@ def test_a_press_in_the_first_turn_and_a_lost_signal_cost_no_trial():
     assert (task.phase, task.n_done, sent(task)[-1]) == ("ready", 0, ("void", 24))
 
 
+def test_an_early_press_that_is_told_after_the_start_voids_the_wait_and_keeps_the_balance():
+    task = task_for(mode="closed_loop", trials=4, report_w=False)
+    for number in range(7):
+        start = begin(task, 100 * number)
+        task.press(start + (-0.02 if number < 3 else 1), start + 1, is_marked=True)
+        task.tick(start + 5)
+        assert ("void" in dict(sent(task))) == (number < 3)
+    assert sorted(trial.kind for trial in task.trials[3:]) == ["closed_loop"] * 2 + ["control"] * 2
+
+
 @pytest.mark.parametrize(
     ("sounds", "press", "ending", "markers"),
     [

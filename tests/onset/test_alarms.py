@@ -8,6 +8,7 @@ from ortd.evaluate.libet.behaviour import trials_of
 from ortd.evaluate.libet.replay import open_libet, replay
 from ortd.evaluate.libet.warning import summarise_alarms
 from ortd.onset.waits import WaitBook
+from ortd.recordings.run.alarm_journal import new_alarm_engine
 from ortd.settings import LibetSettings
 from tools.waiting import waiting
 
@@ -87,9 +88,36 @@ def test_the_false_alarms_come_at_the_wanted_rate_and_a_clock_earns_nothing():
     assert found.signal.warned < 0.2  # By chance it is 1 - exp(-6 / 60), a tenth.
 
 
+def test_artefacts_in_calibration_do_not_lift_the_threshold(session):
+    raw, whole = session
+
+    def jolted(data, stamps):
+        hit = np.any(
+            [(stamps > wait.start + 1) & (stamps < wait.start + 3) for wait in whole.waits[1:10:4]], axis=0
+        )
+        return [Chunk(data + 500e-6 * hit[:, None], stamps)]
+
+    assert alarms_of(raw, jolted).detector.threshold < 2 * whole.detector.threshold
+
+
+def test_a_detector_that_learned_from_fidgeting_goes_with_the_first_start():
+    subject = open_libet([waiting(0, 16, starts=False)], SETTINGS, [])
+    alarms = new_alarm_engine(subject.settings, trains_itself=False)
+    alarms.use(replay(subject, lambda share: None).alarms.detector)
+    for marker in (Marker(1, "movement"), Marker(5, "movement"), Marker(9, "start")):
+        assert alarms.detector is not None
+        alarms.mark(marker)
+    assert (alarms.detector, alarms.waits[-1].watched) == (None, False)
+
+
+def test_a_press_with_no_burst_voids_its_wait():
+    found = trials("start 0 movement 2 emg_onset 5 start 9 movement 12.125 emg_onset 12", emg="EMG")
+    assert [(own.ending, own.waiting_time) for own in found] == [("void", None), ("movement", 3)]
+
+
 def trials(text, **libet):
     waits, words = [], text.split()
-    book = WaitBook(waits)
+    book = WaitBook(waits, [])
     for label, time in zip(words[::2], words[1::2], strict=True):
         book.mark(Marker(float(time), label), LibetSettings(**libet))
     book.finish(100)

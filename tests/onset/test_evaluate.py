@@ -5,11 +5,13 @@ from sklearn.metrics import roc_auc_score
 
 import ortd as package
 from ortd import OrtdError
+from ortd.datatypes import Chunk, Stream
 from ortd.evaluate.libet.onset import compare
 from ortd.evaluate.libet.warning import summarise_alarms
 from ortd.onset.matching import Match, Moment
 from ortd.onset.waits import Alarm, Wait
 from ortd.settings import LibetSettings
+from ortd.signal.muscle import MuscleReader
 from tools.waiting import waiting
 
 QUICK = {"libet.leads": [0], "libet.calibration": 100}
@@ -187,3 +189,51 @@ def test_real_foot_movements(real_data):
     assert result.onset[0].auc >= 0.75 and result.onset[0].p_value < 0.01
     assert (result.potential.channel, set(levels(result).values())) == ("Cz", {"note"})
     assert levels(evaluate(path, movement="move"))["muscles"] == "doubt"
+
+
+@pytest.mark.parametrize("usual", [4.0, 4.25, 4.5])
+def test_the_timer_finds_a_rhythmic_mover_wherever_their_waits_fall(usual):
+    lengths = np.random.default_rng(0).normal(usual, 0.3, 100)
+    waits = [Wait(n, 0, 0, -np.inf, False, watched=n >= 20, movement=own) for n, own in enumerate(lengths)]
+    assert summarise_alarms(waits, LibetSettings()).timer.warned > 0.85  # One fixed time would get 0.9.
+
+
+def test_a_gradual_burst_in_mains_hum_is_not_marked_late():
+    rng, times, onsets = np.random.default_rng(0), np.arange(100_000) / 1000, np.arange(5, 95, 3)
+    since = (times[:, None] - onsets).clip(0)
+    size = 5 + 100 * (np.minimum(since / 0.4, 1) * (since < 0.8)).sum(axis=1)
+    emg = size * rng.standard_normal(len(times)) + 30 * np.sin(2 * np.pi * 50 * times)
+    reader = MuscleReader(Stream("amp", 1000, ("EMG",), ("emg",), (1.0,)), "EMG", 0)
+    early = onsets - [marker.time for marker in reader(Chunk(emg[:, None], times))]
+    assert early.min() >= 0 and early.max() < 0.15
+
+
+def test_bad_spans_joins_and_markers_past_the_end_count_for_nothing():
+    raw = waiting(7, 40, potential=60)
+    moved, starts = times_of(raw, "movement"), times_of(raw, "start")
+    raw.annotations.append(moved[:22] - 0.4, 0.3, "BAD_artefact")
+    raw.annotations.append(starts[25] + 1, 0, "BAD boundary")
+    raw.annotations.append([raw.times[-1] + 5, raw.times[-1] + 9], 0, ["start", "movement"])
+    result = evaluate(raw, calibration=30)
+    assert [trial.trial for trial in result.trials if trial.artefact] == [*range(1, 23)]
+    assert (result.trials[25].ending, result.potential.n_trials) == ("void", 17)
+    assert [trial.n_alarms is None for trial in result.trials[39:]] == [False, True]
+    assert {"bad_spans", "void"} <= set(levels(result))
+
+
+def test_movements_whose_starts_are_missing_are_counted(ortd, tmp_path):
+    raw = waiting(8, 30)
+    raw.annotations.delete(np.flatnonzero(raw.annotations.description == "start")[::2])
+    raw.save(tmp_path / "half_raw.fif", verbose="error")
+    assert levels(evaluate(raw))["stray_movements"] == "doubt"
+    fitted = ortd("libet", "fit", tmp_path / "half_raw.fif", "--model", "lba", "--trials", 100)
+    assert "no wait under way: 15" in fitted.err
+
+
+def test_a_pace_that_changes_with_the_signal_is_doubted():
+    parts = [
+        waiting(step, 8, clock=(10, 100)[step % 2], response=0, wait=(7, 3)[step % 2]) for step in range(10)
+    ]
+    result = evaluate(parts)
+    assert result.onset[0].p_value < 0.05
+    assert levels(result)["history"] == "doubt"

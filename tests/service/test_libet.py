@@ -78,7 +78,7 @@ def test_the_closed_loop_replays_to_the_same_alarms_and_resumes(ortd, tmp_path):
                     on_socket += [message] * (message.pop("type") == "alarm")
                 kinds = {json.loads(text)["type"] for text in subject.heard}
                 subject.goto(service.url)
-                expect(subject.locator("#potential-detail")).to_contain_text("movements")
+                expect(subject.locator("#potential-detail")).to_contain_text("Cz, ")
                 expect(subject.locator("#page-timing")).to_contain_text("click after an alarm")
         finally:
             stop.set()
@@ -118,6 +118,9 @@ def test_a_person_at_the_keyboard_reports_w_on_the_dial(tmp_path):
             console.fill("#block-form [name=turn]", "2")
             console.click("#block-form .primary")
             expect(console.locator("#block")).to_contain_text("Classic: trial 1 of 1")
+            shows(subject, "ready")
+            console.goto(service.url + "/subject")
+            shows(subject, "no_second_page")
             console.close()
             for waits_for in ("turn", "start"):
                 shows(subject, "ready")

@@ -10,7 +10,7 @@ from ortd.errors import OrtdError, listing
 from ortd.evaluate.caveats import worst_first
 from ortd.evaluate.checks.check import Check
 from ortd.evaluate.libet.behaviour import Behaviour, LibetTrial, behaviour_of, trials_of
-from ortd.evaluate.libet.checks import about, source_checks, thin_leads, wait_checks
+from ortd.evaluate.libet.checks import about, source_checks, stray_text, thin_leads, wait_checks
 from ortd.evaluate.libet.onset import Lead, onset
 from ortd.evaluate.libet.potential import (
     EARLY,
@@ -32,6 +32,8 @@ from ortd.onset.alarms import AlarmEngine
 from ortd.onset.training import Trainer
 from ortd.onset.waits import Alarm, Wait
 from ortd.settings import LEAST_MOVEMENTS
+
+_PLAUSIBLE = (0.01, 10_000.0)
 
 
 class LibetEvaluation(BaseModel):
@@ -69,8 +71,9 @@ def movements_of(alarms: AlarmEngine) -> list[Wait]:
         endings = [own.ending for own in trials_of(alarms.waits, 0)]
         counts = listing(f"{endings.count(ending)} {ending}" for ending in dict.fromkeys(endings))
         raise OrtdError(
-            f"Too few movements: {len(moved)} waits end in a self-initiated one, outside the closed loop, "
-            f"and {LEAST_MOVEMENTS} are needed. The trials' endings: {counts}."
+            f"Too few movements: {len(moved)} self-initiated, with signal and outside the closed loop, where "
+            f"{LEAST_MOVEMENTS} are needed. The trials' endings: {counts}. "
+            f"{stray_text(alarms) if alarms.strays else ''}".strip()
         )
     return moved
 
@@ -93,8 +96,9 @@ def averages(alarms: AlarmEngine) -> Averages:
         if keeps
         else "They are not averaged."
     )
-    message = f"{len(crowded)} movements came within {-TIMES[0]:g} s of the one before. {fate}"
-    checks = list(about("crowded", crowded, message, is_doubt=keeps))
+    checks = list(
+        about("crowded", crowded, f"Movements within {-TIMES[0]:g} s of the one before", fate, keeps)
+    )
 
     def epochs_of(waits: Sequence[Wait]) -> Epochs:
         return Epochs.of([cut(wait) for wait in waits], alarms.ch_names, settings)
@@ -114,8 +118,12 @@ def averages(alarms: AlarmEngine) -> Averages:
         by_reaction = contrast(epochs, name, reactions, LATE, allowing_for=clicks)
         dirty += [wait for wait, clean in zip(clicked, epochs.clean[:, channel], strict=True) if not clean]
     dirty.sort(key=lambda wait: wait.number)
-    message = f"{len(dirty)} trials have an artefact or a gap on {name}, and are left out of the averages."
-    checks += about("artefacts", dirty, message)
+    checks += about(
+        "artefacts", dirty, f"Trials with an artefact or a gap on {name}", "They are not averaged."
+    )
+    if not _PLAUSIBLE[0] < (size := float(np.ptp(potential.microvolts))) < _PLAUSIBLE[1]:
+        message = f"The potential spans {size:.2g} µV, which no brain gives. Check signal.unit."
+        checks.append(Check(code="units", level="note", message=message))
     if potential.chosen_as == "most negative":
         message = (
             f"{name} was chosen as the most negative channel, so its potential is somewhat flattered. To "

@@ -24,6 +24,7 @@ class LibetTrial(BaseModel):
     reaction_time: float | None
     w_time: float | None = Field(description="From the movement to the reported urge")
     closed_loop: bool = Field(description="An alarm would have set off a click")
+    control: bool = Field(description="Mixed with those, with its click at a matched time")
     n_alarms: int | None = Field(description="Null before calibration")
     warning_time: float | None = Field(description="From an alarm that came in time to the movement")
     artefact: bool = Field(description="Left out of its average")
@@ -40,7 +41,8 @@ class Behaviour(BaseModel):
     n_w: int
     mean_w_time: float | None
     w_waiting_correlation: float | None
-    median_reaction_time: float | None = Field(description="To clicks that no alarm set off")
+    median_reaction_time: float | None = Field(description="To clicks at random times")
+    median_reaction_time_in_controls: float | None
     median_reaction_time_after_alarm: float | None
 
 
@@ -57,6 +59,7 @@ def trials_of(waits: Sequence[Wait], horizon: float, artefacts: Collection[int] 
             reaction_time=wait.reaction_time,
             w_time=w_time(wait),
             closed_loop=wait.closed_loop,
+            control=wait.control,
             n_alarms=len(wait.alarms) if wait.watched else None,
             warning_time=warning_of(wait, horizon),
             artefact=wait.number in artefacts,
@@ -70,11 +73,11 @@ def behaviour_of(trials: Sequence[LibetTrial]) -> Behaviour:
     waits, w = (np.array([getattr(own, key) for own in trials], float) for key in ("waiting_time", "w_time"))
     moved, reported = waits[np.isfinite(waits)], w[np.isfinite(w)]
 
-    def reaction(closed_loop: bool) -> float | None:
+    def reaction(closed_loop: bool = False, control: bool = False) -> float | None:
         times = [
             own.reaction_time
             for own in trials
-            if own.closed_loop == closed_loop and own.reaction_time is not None
+            if (own.closed_loop, own.control) == (closed_loop, control) and own.reaction_time is not None
         ]
         return float(np.median(times)) if times else None
 
@@ -89,6 +92,7 @@ def behaviour_of(trials: Sequence[LibetTrial]) -> Behaviour:
         n_w=len(reported),
         mean_w_time=reported.mean() if len(reported) else None,
         w_waiting_correlation=correlation(w, waits),
-        median_reaction_time=reaction(False),
-        median_reaction_time_after_alarm=reaction(True),
+        median_reaction_time=reaction(),
+        median_reaction_time_in_controls=reaction(control=True),
+        median_reaction_time_after_alarm=reaction(closed_loop=True),
     )

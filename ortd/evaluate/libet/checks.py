@@ -15,6 +15,7 @@ from ortd.evaluate.libet.potential import cut
 from ortd.evaluate.libet.replay import Replayed
 from ortd.onset.alarms import AlarmEngine
 from ortd.onset.waits import Wait
+from ortd.recordings.recording import Recording
 from ortd.recordings.run.alarm_journal import live_alarms
 from ortd.recordings.run.problems import incidents
 from ortd.recordings.simulated import is_simulated
@@ -23,41 +24,64 @@ _SAME_SECONDS, _SAME_SIGNAL = 0.005, 0.5
 _MANY_SHARE = 0.2
 
 
-def about(code: str, waits: Sequence[Wait], message: str, is_doubt: bool = False) -> Iterator[Check]:
-    """A check on these waits, if there are any. Their numbers follow the message's first sentence."""
+def about(
+    code: str, waits: Sequence[Wait], what: str, sequel: str, is_doubt: bool = False
+) -> Iterator[Check]:
+    """A check on these waits, if there are any. `what` they are is followed by their count and numbers."""
     if trials := [wait.number for wait in waits]:
-        first, _, rest = message.partition(". ")
-        text = f"{first.rstrip('.')} ({numbers(trials)}). {rest}".strip()
-        yield Check(code=code, level="doubt" if is_doubt else "note", message=text, trials=trials)
+        message = f"{what}: {len(trials)} ({numbers(trials)}). {sequel}"
+        yield Check(code=code, level="doubt" if is_doubt else "note", message=message, trials=trials)
+
+
+def stray_text(alarms: AlarmEngine) -> str:
+    return (
+        f"Movements with no wait under way: {len(alarms.strays)}. They are left out. If they are trials, "
+        "their start markers are missing; with libet.start = [], each wait runs from the last movement."
+    )
+
+
+def ending_checks(alarms: AlarmEngine) -> Iterator[Check]:
+    """On how the waits were found, and which were left out."""
+    libet = alarms.settings.libet
+    waits = [wait for wait in alarms.waits if wait.ending not in (None, "void")]
+    many = max(1, _MANY_SHARE * len(waits))
+    sequel = "Each runs from the last movement."
+    paced = [wait for wait in waits if wait.self_paced and wait.ending != "unfinished"]
+    if is_mixed := any(not wait.self_paced for wait in waits):
+        sequel += " The others have starts, so two kinds of wait are pooled."
+    yield from about(
+        "self_paced", paced, f"Waits with no marker of libet.start = {list(libet.start)}", sequel, is_mixed
+    )
+    if alarms.strays:
+        yield Check(
+            code="stray_movements",
+            level="doubt" if len(alarms.strays) > many else "note",
+            message=stray_text(alarms),
+        )
+    lost = [wait for wait in waits if wait.ending == "unfinished" and not wait.self_paced]
+    sequel = "They are left out. The recording stopped, or their markers are missing or named otherwise."
+    yield from about("unfinished", lost, "Waits with no end", sequel, len(lost) > many)
+    void = [wait for wait in alarms.waits if wait.ending == "void" and wait.length > 0]
+    causes = "a marker, or a join in the recording" + ", or a press with no burst of EMG" * bool(libet.emg)
+    yield from about("void", void, "Void waits", f"They are left out, for {causes}.")
+    yield from about(
+        "closed_loop",
+        [wait for wait in waits if wait.closed_loop],
+        "Trials in which an alarm would have set off a click",
+        "Their signal had a part in how they ended, so they are in no potential, AUC, fit or figure on "
+        "alarms.",
+    )
 
 
 def wait_checks(alarms: AlarmEngine) -> Iterator[Check]:
-    """Those that need no signal."""
+    """All those that need no signal."""
     libet = alarms.settings.libet
-    waits = [wait for wait in alarms.waits if wait.ending not in (None, "void")]
-    if any(wait.self_paced for wait in waits):
-        message = (
-            f"No marker matches libet.start = {list(libet.start)}, so each wait runs from the last movement."
-        )
-        yield Check(code="self_paced", level="note", message=message)
-    lost = [wait for wait in waits if wait.ending == "unfinished" and not wait.self_paced]
-    message = (
-        f"{len(lost)} waits have no end, and are left out. Their markers may be missing, or named otherwise."
-    )
-    yield from about("unfinished", lost, message, len(lost) > max(1, _MANY_SHARE * len(waits)))
-    short = [wait for wait in waits if wait.ending == "movement" and wait.end < wait.ready_at(libet.window)]
+    yield from ending_checks(alarms)
     yield from about(
         "short_waits",
-        short,
-        f"{len(short)} waits are shorter than the window of {libet.window:g} s. They have no AUC, and count "
-        "as not warned of. A shorter libet.window takes in more.",
-    )
-    looped = [wait for wait in waits if wait.closed_loop]
-    yield from about(
-        "closed_loop",
-        looped,
-        f"In {len(looped)} trials an alarm would have set off a click. Their signal had a part in how they "
-        "ended, so they are in no potential, AUC, fit or figure on alarms.",
+        [own for own in alarms.waits if own.ending == "movement" and own.end < own.ready_at(libet.window)],
+        f"Waits shorter than the window of {libet.window:g} s",
+        "They have no AUC, and count as not warned of. A shorter libet.window takes in more.",
     )
     if alarms.detector is None and alarms.n_movements:
         why = (
@@ -68,7 +92,7 @@ def wait_checks(alarms: AlarmEngine) -> Iterator[Check]:
     for reason, words in (("bad_signal", "the signal was bad"), ("late_data", "the signal came too late")):
         if count := alarms.withheld[reason]:  # type: ignore[index]
             yield Check(
-                code=f"withheld_{reason}", level="note", message=f"{count} alarms were withheld: {words}."
+                code=f"withheld_{reason}", level="note", message=f"Alarms withheld because {words}: {count}."
             )
 
 
@@ -124,6 +148,12 @@ def source_checks(replayed: Replayed) -> Iterator[Check]:
     for source in subject.sources:
         # The mirror image of a low edge is too wide to see, and looks just like a readiness potential.
         yield from header_filtering(source, is_blind=True)
+        if isinstance(source, Recording) and source.bad_spans:
+            message = (
+                f"Spans annotated as bad in {source.name}: {len(source.bad_spans)}. They count as missing "
+                "signal, for the alarms too, which live would not have known of them."
+            )
+            yield Check(code="bad_spans", level="note", message=message)
     for timeline in predictor.timelines:
         if steps := backward_steps(timeline.name, timeline.stamps.steps(subject.settings.signal.max_gap)):
             message = (

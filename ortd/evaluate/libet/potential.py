@@ -69,6 +69,12 @@ def cut(wait: Wait, times: Array = TIMES) -> Array:
     return epoch
 
 
+def _usual(ranges: Array) -> Array:
+    """Each channel's median of ranges (trials, channels), over the trials that have signal; or else zero."""
+    known = (own[np.isfinite(own) & (own > 0)] for own in ranges.T)
+    return np.array([np.median(own) if len(own) else 0.0 for own in known])
+
+
 class Epochs(NamedTuple):
     """`values` (trials, channels, times) from their baseline, and which are `clean` (trials, channels)."""
 
@@ -80,7 +86,7 @@ class Epochs(NamedTuple):
     def of(cls, cuts: Sequence[Array], ch_names: Sequence[str], settings: Settings) -> "Epochs":
         values = np.array([own.T for own in cuts])
         values -= values[..., _during(BASELINE)].mean(axis=2, keepdims=True)
-        ranges = np.median(np.nan_to_num(np.ptp(values, axis=2)), axis=0)
+        ranges = _usual(np.ptp(values, axis=2))
         good = ~excluded_from(settings, ch_names) & (ranges > 0)
         good &= ranges < _BROKEN_RATIO * np.median(ranges[good] if good.any() else 0)
         montage = Montage(settings.signal.reference, ch_names)
@@ -88,9 +94,7 @@ class Epochs(NamedTuple):
         clean = np.tile(montage.usable(good), (len(values), 1))
         for side, limit in ((TIMES <= 0, settings.libet.reject), (TIMES > 0, None)):
             own = np.nan_to_num(np.ptp(values[..., side], axis=2), nan=np.inf)
-            clean &= (
-                np.isfinite(own) & (own > 0) & (own <= (limit or ARTEFACT_RATIO * np.median(own, axis=0)))
-            )
+            clean &= np.isfinite(own) & (own > 0) & (own <= (limit or ARTEFACT_RATIO * _usual(own)))
         return cls(montage.names, values, clean)
 
     def sizes(self, span: tuple[float, float]) -> Array:
@@ -111,7 +115,7 @@ def _surely_below(values: Array, standard_errors: float) -> Array:
     """Each column's mean, raised by so many standard errors. Infinite for those with too few values."""
     counts = np.ma.count(values, axis=0)
     bound = values.mean(axis=0) + standard_errors * values.std(axis=0) / np.sqrt(np.maximum(counts - 1, 1))
-    return np.where(counts >= len(values) / 2, np.ma.filled(bound, np.inf), np.inf)
+    return np.where(counts >= max(1, counts.max() / 2), np.ma.filled(bound, np.inf), np.inf)
 
 
 def choose_channel(epochs: Epochs, named: str) -> tuple[int, str]:

@@ -9,19 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from ortd.channels import locate
 from ortd.config import Overrides, apply, flatten
 from ortd.datatypes import TIME_EPSILON, Array, Marker
 from ortd.errors import OrtdError, listing
 from ortd.evaluate.replay import Progress
 from ortd.evaluate.subject import Subject, open_subject
 from ortd.onset.alarms import AlarmEngine
-from ortd.onset.waits import Wait, roles_of
+from ortd.onset.waits import JOIN, Wait, roles_of
 from ortd.recordings.recording import Recording
 from ortd.recordings.run.alarm_journal import follow_run, frames_of, new_alarm_engine
 from ortd.recordings.run.layout import Run, is_run
 from ortd.recordings.run.signal import recordings_by_file
 from ortd.settings import LIBET_ROLES, LibetSettings, Settings
 from ortd.signal.muscle import EMG_ONSET, MuscleReader
+from ortd.signal.window import SLOW_SFREQ
 
 #: These change no alarm.
 _ANALYSIS_KEYS = frozenset({"libet.leads", "libet.channel", "libet.reject"})
@@ -91,9 +93,14 @@ def _require_markers(sources: Sequence[Recording], libet: LibetSettings) -> None
 
 def _play(alarms: AlarmEngine, recording: Recording, progress: Progress) -> None:
     """Each marker is told just before the first frame that could show it."""
-    markers: deque[Marker] = deque(sorted(recording.markers, key=lambda marker: marker.time))
+    joins = [Marker(time, JOIN) for time in recording.joins]
+    markers: deque[Marker] = deque(sorted([*recording.markers, *joins], key=lambda marker: marker.time))
+    spans = np.reshape([*recording.bad_spans, *((time, time) for time in recording.joins)], (-1, 2))
     sample = 1 / recording.stream.sfreq - TIME_EPSILON
     for frames in frames_of(alarms.engine, recording):
+        # A frame is the mean since the one before, so one just after a span is in it too.
+        times = frames.times[:, None]
+        frames.raw[((times >= spans[:, 0]) & (times < spans[:, 1] + 1.5 / SLOW_SFREQ)).any(axis=1)] = np.nan
         progress((frames.times[-1] - recording.origin) / recording.duration)
         while markers and markers[0].time - sample < frames.times[-1]:
             if n_before := int(frames.times.searchsorted(markers[0].time - sample, "right")):
@@ -156,6 +163,9 @@ def replay(subject: Subject, progress: Progress, trains: bool = True) -> Replaye
     for source in sources if settings.libet.emg else ():
         _with_onsets(source, settings)
     _require_markers(sources, settings.libet)
+    for source in sources:
+        if (name := settings.libet.channel) and locate([name], source.stream.bads)[0] is not None:
+            raise OrtdError(f"libet.channel names {name}, which {source.name} marks as bad. Name another.")
     for number, source in enumerate(sources):
         engine.connect(source.stream)
         alarms.connected(source.stream)

@@ -1,7 +1,6 @@
 """Whether something other than the brain's preparation tells a coming movement as well."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,12 +15,14 @@ from ortd.evaluate.libet.potential import cut
 from ortd.evaluate.libet.replay import Replayed
 from ortd.onset.matching import Match, Moment, TooFewWaits
 from ortd.onset.training import CONTROLS, Trainer, evenly
+from ortd.onset.waits import Wait
 from ortd.signal.surroundings import AROUND_EDGES
 
 #: As for the hands, a witness is heeded if it beats chance with this p, and rivals a result this near it.
 _HEEDED, _AS_GOOD = 0.01, 0.1
 #: In rows of about 20 ms.
 _EYE_ROWS, _MUSCLE_ROWS = 72, 3
+_NEIGHBOURS = 2
 _LEAST_FOR_A_MIRROR, _FLANK_AFTER = 20, 2.5
 Witness = Callable[[float], Comparison | None]
 
@@ -31,7 +32,14 @@ class _Witnesses:
 
     def __init__(self, replayed: Replayed, trainer: Trainer) -> None:
         self._replayed, self._trainer = replayed, trainer
-        self._before = {after: before.length for before, after in pairwise(replayed.alarms.waits)}
+        waits = trainer.waits
+        lengths, order = np.array([wait.length for wait in waits]), np.arange(len(waits))
+        near = (np.abs(order[:, None] - order) <= _NEIGHBOURS) & (order[:, None] != order)
+        #: What is known of each wait from its place in the session alone.
+        self._histories = [
+            dict(zip(waits, own.tolist(), strict=True))
+            for own in (np.r_[np.median(lengths), lengths[:-1]], near @ lengths / near.sum(axis=1), order)
+        ]
 
     def _rows(self, moment: Moment, which: int, n_rows: int) -> Array | None:
         found = self._replayed.body_of(moment.wait).until(moment.time, n_rows)
@@ -47,13 +55,15 @@ class _Witnesses:
 
         return self._untrained(lead, activity)
 
-    def previous_wait(self, lead: float) -> Comparison:
-        """Long waits may follow long ones, or short ones."""
-        both = (
-            self._untrained(lead, lambda moment, sign=sign: sign * self._before.get(moment.wait, 0.0))  # type: ignore[misc]
-            for sign in (1, -1)
+    def history(self, lead: float) -> Comparison:
+        """The best of the previous wait, the neighbouring ones and the trial's number, either way round."""
+
+        def by(known: dict[Wait, float], sign: int) -> Comparison:
+            return self._untrained(lead, lambda moment: sign * known[moment.wait])
+
+        return max(
+            (by(known, sign) for known in self._histories for sign in (1, -1)), key=lambda own: own.auc
         )
-        return max(both, key=lambda own: own.auc)
 
     def eyes(self, lead: float) -> Comparison | None:
         n_channels = len(self._replayed.bodies[0].eye_names)
@@ -153,5 +163,8 @@ def witnesses(replayed: Replayed, trainer: Trainer, onset: Sequence[Lead]) -> It
         yield from _hear(
             "eyes", f"the eyes ({listing(body.eye_names, 6)})", own.eyes, leads, "Have the subject fixate."
         )
-    remedy = "The signal may only be remembering the last trial. Lengthen the pause between trials."
-    yield from _hear("previous_wait", "the previous wait's length", own.previous_wait, leads, remedy)
+    remedy = (
+        "Their pace changes through the session, and the signal may only be changing with it, or "
+        "remembering the last trial. Evaluate a steady stretch, or lengthen the pause between trials."
+    )
+    yield from _hear("history", "the neighbouring waits or the trial's number", own.history, leads, remedy)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ortd.errors import listing
 from ortd.evaluate.libet.analysis import LibetEvaluation
 from ortd.evaluate.libet.behaviour import Behaviour, LibetTrial
 from ortd.evaluate.libet.onset import Lead
@@ -20,14 +21,16 @@ def fixed(value: float | None, unit: str = "", digits: int = 2) -> str:
     return "–" if value is None else f"{value:.{digits}f} {unit}".strip()
 
 
+def counted(n: int, noun: str) -> str:
+    return f"{n} {noun}{'s' * (n != 1)}"
+
+
 def behaviour_rows(summary: Behaviour) -> Rows:
-    endings = {"movements": summary.n_movements, "clicks": summary.n_clicks, "time-outs": summary.n_timeouts}
+    endings = {"movement": summary.n_movements, "click": summary.n_clicks, "time-out": summary.n_timeouts}
     rows = [
         [
             "Trials",
-            ", ".join([str(summary.n_trials), *(f"{n} {name}" for name, n in endings.items() if n)]).replace(
-                ",", ":", 1
-            ),
+            f"{summary.n_trials}, with {listing(counted(n, name) for name, n in endings.items() if n)}",
         ],
         [
             "Waits that ended in a movement",
@@ -40,13 +43,14 @@ def behaviour_rows(summary: Behaviour) -> Rows:
         rows.append(
             [
                 "W",
-                f"{1000 * summary.mean_w_time:.0f} ms on average, in {summary.n_w} trials; r = {correlation} "
-                "with the wait",
+                f"{1000 * summary.mean_w_time:.0f} ms on average, in {counted(summary.n_w, 'trial')}; r = "
+                f"{correlation} with the wait",
             ]
         )
     reactions = {
         "Reaction time": summary.median_reaction_time,
-        "After an alarm": summary.median_reaction_time_after_alarm,
+        "Reaction after an alarm": summary.median_reaction_time_after_alarm,
+        "Reaction in control trials": summary.median_reaction_time_in_controls,
     }
     return rows + [
         [name, f"median {1000 * own:.0f} ms"] for name, own in reactions.items() if own is not None
@@ -55,9 +59,9 @@ def behaviour_rows(summary: Behaviour) -> Rows:
 
 def contrast_text(own: Contrast) -> str:
     return (
-        f"{own.difference:+.1f} µV from {own.span[0]:g} to {own.span[1]:g} s (95% interval "
-        f"{own.interval[0]:.1f} to {own.interval[1]:.1f}, p = {p_text(own.p_value)}; {own.low.n_trials} and "
-        f"{own.high.n_trials} trials)"
+        f"{own.difference:+z.1f} µV from {own.span[0]:g} to {own.span[1]:g} s (95% interval "
+        f"{own.interval[0]:z.1f} to {own.interval[1]:z.1f}, p = {p_text(own.p_value)}; {own.low.n_trials} "
+        f"and {own.high.n_trials} trials)"
     )
 
 
@@ -68,7 +72,7 @@ def summary_rows(result: LibetEvaluation) -> Rows:
         *behaviour_rows(result.summary),
         [
             "Readiness potential",
-            f"{potential.amplitude:.1f} µV in the last 0.5 s, at {potential.channel} "
+            f"{potential.amplitude:z.1f} µV in the last 0.5 s, at {potential.channel} "
             f"({potential.chosen_as}), over {potential.n_trials} movements",
         ],
         ["Left out for artefacts", str(n_left_out)],
@@ -92,7 +96,7 @@ def onset_rows(onset: Sequence[Lead], valid: bool) -> Rows:
 
 def alarm_title(summary: AlarmSummary) -> str:
     waiting = f"{summary.minutes:.1f} minutes of mere waiting"
-    return f"Alarms, in time order: {summary.n_movements} movements, and {waiting}"
+    return f"Alarms, in time order: {counted(summary.n_movements, 'movement')}, and {waiting}"
 
 
 def alarm_rows(summary: AlarmSummary, valid: bool = True) -> Rows:

@@ -182,6 +182,14 @@ def _continuous(path: Path, opened: Opened, settings: Settings) -> Recording:
         markers=markers,
         chunks=chunks,
         description=raw.info["description"] or "",
+        joins=tuple(joins),
+        bad_spans=tuple(
+            (time, time + duration)
+            for time, label, duration in zip(
+                times.tolist(), labels, raw.annotations.duration.tolist(), strict=False
+            )
+            if label.casefold().startswith("bad") and duration > 0 and label.casefold() not in _HOLES
+        ),
     )
 
 

@@ -71,7 +71,7 @@ class _Follower:
         match entry["type"]:
             case "session":
                 self.play()
-                alarms.begin_timeline()
+                alarms.begin_timeline(alarms.book.has_starts)
                 alarms.engine.finish()
                 self._late.clear()
                 self._configure(entry)
@@ -88,7 +88,7 @@ class _Follower:
             case "alarm_withheld":
                 self._late.add(entry["frame"])
             case "libet_block":
-                alarms.book.expect_starts()
+                alarms.expect_starts()
             case "marker":
                 alarms.mark(Marker(entry["time"], entry["label"]))
             case "detector":
@@ -115,7 +115,7 @@ def follow_run(
                 f"The journal of {run.path} is damaged at line {number} ({brief(error)})."
             ) from error
     follower.play()
-    alarms.begin_timeline()
+    alarms.begin_timeline(alarms.book.has_starts)
 
 
 def resume_alarms(run: Run) -> AlarmEngine:

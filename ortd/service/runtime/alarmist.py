@@ -6,7 +6,7 @@ from ortd.datatypes import Chunk, Marker, Stream
 from ortd.lsl.library import local_clock
 from ortd.lsl.outlets import hand_over, text_outlet
 from ortd.onset.alarms import AlarmEngine
-from ortd.onset.waits import Alarm, Wait, roles_of
+from ortd.onset.waits import Alarm, Wait, concerns_waits
 from ortd.service.runtime.listener import Listener
 from ortd.service.runtime.session import Session
 from ortd.settings import Settings
@@ -41,9 +41,10 @@ class Alarmist(Listener):
             self._session.mark(onset, "emg")
 
     def on_marker(self, marker: Marker, source: str, arrived: float, is_own: bool) -> None:
-        if roles_of(marker.label, self._alarms.settings.libet):
+        if concerns_waits(marker.label, self._alarms.settings.libet):
             self._place()
             self._alarms.mark(marker)
+            self._session.announce_state()
             self._session.revision += 1
 
     def on_settings(self, settings: Settings, from_trial: int) -> None:
@@ -56,7 +57,8 @@ class Alarmist(Listener):
     def on_entry(self, kind: str, fields: dict[str, Any]) -> None:
         if kind == "libet_block":  # Its subject presses the button to begin each trial.
             self._place()
-            self._alarms.book.expect_starts()
+            self._alarms.expect_starts()
+            self._session.announce_state()
 
     def _is_late(self, frame: int, time: float) -> bool:
         """Stamps that run ahead are as little to be trusted: how old that signal is cannot be known."""

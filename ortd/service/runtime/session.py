@@ -150,9 +150,9 @@ class Session:
     def set_connected(self, connected: bool) -> None:
         with self.lock:
             self.connected = connected
-            self._announce()
+            self.announce_state()
 
-    def _announce(self) -> None:
+    def announce_state(self) -> None:
         if self.state != self._announced:
             self._announced = self.state
             for listener in self.listeners:
@@ -274,7 +274,7 @@ class Session:
             self.predictor.use(model, brought=bool(brought))
             for listener in self.listeners:
                 listener.on_model(content, brought, self.next_trial)
-            self._announce()
+            self.announce_state()
 
     def install_detector(self, detector: Detector) -> None:
         assert self.alarms is not None
@@ -283,7 +283,7 @@ class Session:
             for listener in self.listeners:
                 listener.on_detector(content, self.next_trial)
             self.alarms.use(detector)
-            self._announce()
+            self.announce_state()
 
     def training_failed(self, error: OrtdError) -> None:
         with self.lock:

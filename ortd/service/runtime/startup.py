@@ -36,6 +36,11 @@ def _check_live(settings: Settings, model: Model | None) -> None:
             "Libet's task calibrates on the person's own movements. Leave out --model, --prior, --estimator "
             "and --config adaptive, which are for the hands."
         )
+    if settings.is_libet and settings.signal.delay >= settings.libet.max_age:
+        raise OrtdError(
+            f"With signal.delay = {settings.signal.delay:g}, all signal is older than libet.max_age = "
+            f"{settings.libet.max_age:g}, and no alarm could go out. Raise libet.max_age."
+        )
     if settings.is_libet:
         return
     if model is not None and model.epoch_span:

@@ -82,7 +82,11 @@ class DetectorTrainer(Trainer):
             calibration = alarms.begin_training()
             calibration = calibration._replace(waits=[copy(wait) for wait in calibration.waits])
         try:
-            self._session.install_detector(train(calibration))
+            detector = train(calibration)
+            with self._session.lock:
+                # A first start may have voided its waits meanwhile.
+                if alarms.waits[calibration.waits[-1].number - 1].is_free:
+                    self._session.install_detector(detector)
         except OrtdError as error:
             alarms.note = str(error)
             self._session.log("training_failed", message=alarms.note)

@@ -150,6 +150,8 @@ def model_routes(live: Live) -> APIRouter:
 
     def current_model() -> Model:
         with session.lock:
+            if session.alarms:
+                raise HTTPException(404, "Libet's task has no model file. See /v1/libet.")
             if session.predictor.model is None:
                 raise HTTPException(404, "There is no model yet.")
             return session.predictor.model.copy(session.settings.decoder.learning_rate)

@@ -34,6 +34,7 @@ async def _explain(request: Request, error: Exception) -> Response:
     detail = str(error)
     if isinstance(error, RequestValidationError):
         detail = "; ".join(f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()[:5])
+        detail = detail.removeprefix("body: Value error, ")
     return JSONResponse({"detail": detail.encode(errors="replace").decode()}, 422)
 
 

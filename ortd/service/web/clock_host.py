@@ -70,6 +70,8 @@ class ClockHost:
             return None
         if not ready:
             return "page"
+        if len(self.pages) > 1:  # The other would hide the loss of the subject's, and confirm clicks unheard.
+            return "second_page"
         return None if task.options.mode == "classic" or any(page.sound for page in ready) else "sound"
 
     def update(self) -> None:

@@ -54,7 +54,7 @@ function pictureAt(time, period) {
   }
   if (phase === "report") return { name: "report", face: true, dot: answer, text: say("report") };
   if (phase !== "ready") return { name: phase, text: say(phase) };
-  if (lacking) return { name: `no_${lacking}`, text: say(lacking === "signal" ? "waiting" : "sound") };
+  if (lacking) return { name: `no_${lacking}`, text: say(["page", "sound"].includes(lacking) ? "sound" : "waiting") };
   return { name: "ready", face: true, text: say(options.mode === "classic" ? "ready" : "ready_clicks") };
 }
 

@@ -7,6 +7,7 @@ import { ask, poll } from "./requests.js";
 const LACKS = {
   signal: "Waiting for signal.",
   page: "Open the subject's screen, and click on it.",
+  second_page: "The subject's screen is open twice. Close the one that is not theirs.",
   sound: "Click the subject's screen once, to allow sound.",
 };
 

@@ -7,6 +7,7 @@ import { ask, poll } from "./requests.js";
 
 const MOST_ROWS = 200;
 const seconds = (value) => (value == null ? "–" : `${value.toFixed(2)} s`);
+const movements = (n) => `${n} movement${n === 1 ? "" : "s"}`;
 let isCalibrating = true;
 
 function row(...cells) {
@@ -17,7 +18,7 @@ function row(...cells) {
 
 function trialRow(trial) {
   const warned = trial.warning_time == null ? "" : `, ${seconds(trial.warning_time)} before`;
-  const ending = trial.ending + (trial.closed_loop ? " (loop)" : "");
+  const ending = trial.ending + (trial.closed_loop ? " (loop)" : trial.control ? " (control)" : "");
   const w = trial.w_time == null ? "–" : `${Math.round(1000 * trial.w_time)} ms`;
   return row(trial.trial, ending, seconds(trial.waiting_time ?? trial.click_time), `${trial.n_alarms ?? "–"}${warned}`, w);
 }
@@ -26,10 +27,10 @@ function showSummary({ trials, potential, alarm_summary: worth }) {
   $("waits").replaceChildren(...trials.slice(-MOST_ROWS).reverse().map(trialRow));
   const rows = [["The signal", worth.signal], ["Elapsed time", worth.timer]];
   $("worth").replaceChildren(...rows.map(([name, own]) => row(name, percent(own.warned), seconds(own.seconds_early), own.false_alarms?.toFixed(1) ?? "–")));
-  setText("worth-detail", `${worth.n_movements} movements, ${worth.minutes.toFixed(1)} min`);
+  setText("worth-detail", `${movements(worth.n_movements)}, ${worth.minutes.toFixed(1)} min`);
   const interval = worth.interval ? `The signal's 95% interval is ${worth.interval.map(percent).join(" to ")}. ` : "";
   setText("worth-help", `${interval}Trials in which an alarm sets off the click are left out.`);
-  setText("potential-detail", potential ? `${potential.channel}, ${potential.n_trials} movements` : "no movement yet");
+  setText("potential-detail", potential ? `${potential.channel}, ${movements(potential.n_trials)}` : "no movement yet");
   drawPotential(potential);
 }
 
