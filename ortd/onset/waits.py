@@ -22,7 +22,7 @@ _RESPONSE_SECONDS = _W_SECONDS = 3.0
 _ANNOUNCED_SECONDS = 10.0
 #: A burst of EMG begins no later than the first of these after its button's marker, nor the second before.
 _BURST_LATER, _BURST_EARLIER = 0.5, 2.0
-#: A movement this near the last one, or the clock's setting off, needs no wait of its own.
+#: A movement this near the last one needs no wait of its own.
 _STRAY_SECONDS = 1.0
 #: Where two stretches of signal were joined, so that the time between them is not known.
 JOIN = "BAD boundary"
@@ -166,7 +166,9 @@ class WaitBook:
             is_wanted = wait and (
                 wait.end == time or (wait.ending == "click" and wait.reaction_time is not None)
             )
-            if self.has_starts and not is_wanted and time > self._last_movement + _STRAY_SECONDS:
+            # Where the subject sets off a clock, they move between trials too.
+            is_unexpected = self.has_starts and math.isinf(self._first_turn) and not is_wanted
+            if is_unexpected and time > self._last_movement + _STRAY_SECONDS:
                 self._strays.append(time)
             self._last_movement = time
             if not self.has_starts:
@@ -189,8 +191,7 @@ class WaitBook:
                 self._open(time, self_paced=False)
             elif role == "first_turn":
                 self._first_turn = time
-                if self._strays and abs(time - self._strays[-1]) < _STRAY_SECONDS:
-                    self._strays.pop()
+                self._strays.clear()
             elif role in self._announced:
                 if (latest := self.latest) and latest.start <= time < latest.end:
                     setattr(latest, role, True)

@@ -25,6 +25,7 @@ class Alarmist(Listener):
         self._session, self._alarms = session, alarms
         self._muscle: MuscleReader | None = None
         self._outlet = text_outlet(ALARMS_OUTLET)
+        session.own_uids.add(self._outlet.get_info().uid())
         alarms.send, alarms.is_late, alarms.on_wait = self._send, self._is_late, self._announce_wait
 
     def _place(self) -> None:
