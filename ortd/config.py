@@ -36,7 +36,9 @@ def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:
 def presets() -> dict[str, Path]:
     package = Path(__file__).parent
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    # Those for the hands come first.
+    paths = sorted(folder.glob("*.toml"), key=lambda path: (path.stem == "libet", path.stem))
+    return {path.stem: path for path in paths}
 
 
 def _read_config(name: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ Config = Annotated[
     list[str] | None,
     Option(
         metavar="FILE-OR-PRESET",
-        help="A TOML file, or a preset: adaptive, eeg, libet, paper, physionet. Repeatable; the later wins.",
+        help="A TOML file, or a preset: adaptive, eeg, paper, physionet, libet. Repeatable; the later wins.",
     ),
 ]
 Set = Annotated[
