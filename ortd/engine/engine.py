@@ -105,7 +105,9 @@ class Engine:
         return self.note(marker, now) + self.answer_due(now)
 
     def note(self, marker: Marker, now: float | None = None) -> list[Event]:
-        """Take in a marker, without answering any trial."""
+        """Take in a marker, without answering any trial. In Libet's task, none opens one."""
+        if self.predictor.settings.is_libet:
+            return []
         trial = self.book.mark(marker, math.inf if now is None else now)
         events = []
         if trial is not None and (answer := self._answers.get(trial)):

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from ortd.channels import require
 from ortd.datatypes import Marker, Stream
 from ortd.engine.engine import Engine
 from ortd.onset.detector import Detector, train
@@ -17,6 +18,7 @@ from ortd.onset.training import Calibration, excluded_from
 from ortd.onset.waits import Alarm, Wait, WaitBook, roles_of
 from ortd.settings import Settings
 from ortd.signal.frames import Frames
+from ortd.signal.muscle import check_muscle
 from ortd.signal.window import SLOW_SFREQ
 
 Withheld = Literal["late_data", "bad_signal"]
@@ -85,6 +87,14 @@ class AlarmEngine:
     def configure(self, settings: Settings) -> None:
         self.settings = settings
         self._excluded = excluded_from(settings, self.ch_names)
+
+    def check(self, stream: Stream) -> None:
+        """Refuses a stream that lacks what the settings name."""
+        libet = self.settings.libet
+        if libet.emg:
+            check_muscle(stream, libet.emg)
+        if libet.channel and self.settings.signal.reference != "bipolar":
+            require([libet.channel], stream.ch_names, "libet.channel")
 
     def connected(self, stream: Stream) -> None:
         """The engine has been connected to this stream."""

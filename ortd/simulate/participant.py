@@ -13,9 +13,8 @@ from ortd.settings import LibetSettings
 from ortd.simulate.libet import LITTLE_NOISE, as_eeg, potential
 
 _N_DRAWN, _LONGEST_WAIT = 300, 25.0
-#: On top of the accumulator's output, as much again builds up over this long before a self-initiated
-#: movement.
-#: So its alarms come far more surely than a person's would.
+#: Over this long before a self-initiated movement, as much again builds up on top of the accumulator's
+#: output. So its alarms come far more surely than a person's would.
 _MOTOR_SECONDS = 0.6
 #: It responds to a click within this range, the sooner the nearer its accumulator is to the threshold.
 _REACTIONS = (0.2, 0.35)

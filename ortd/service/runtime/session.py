@@ -26,7 +26,6 @@ from ortd.service.runtime.listener import Listener, State
 from ortd.service.runtime.metrics import Metrics
 from ortd.settings import Settings
 from ortd.signal.arrival import ArrivalClock
-from ortd.signal.muscle import check_muscle
 from ortd.signal.triggers import TriggerReader
 from ortd.stream_info import MARKERS_OUTLET, PREDICTIONS_OUTLET
 
@@ -117,11 +116,8 @@ class Session:
         It never does if an alarm may come at any moment, if its arrival is its clock, or if it has trigger
         lines, whose markers would be held up.
         """
-        if (
-            self.alarms
-            or self.settings.signal.clock == "arrival"
-            or (self._triggers and self._triggers.picks)
-        ):
+        has_triggers = self._triggers and self._triggers.picks
+        if self.alarms or self.settings.signal.clock == "arrival" or has_triggers:
             return 0.0
         # Stamps that run ahead of this clock reach a cut-off early.
         left = self.next_cutoff - max(pulled, self.newest_stamp - self.settings.signal.delay)
@@ -161,14 +157,8 @@ class Session:
     def connect(self, stream: Stream, dtype: str) -> None:
         with self.lock:
             triggers = TriggerReader(stream, self.settings)
-            if self.alarms and (emg := self.settings.libet.emg):
-                check_muscle(stream, emg)
-            if (
-                self.alarms
-                and (shown := self.settings.libet.channel)
-                and self.settings.signal.reference != "bipolar"
-            ):
-                require([shown], stream.ch_names, "libet.channel")
+            if self.alarms:
+                self.alarms.check(stream)
             self.engine.connect(stream)  # It may refuse, and then the old stream keeps its triggers.
             self.stream, self._triggers = stream, triggers
             self._arrival = ArrivalClock(stream.sfreq) if self.settings.signal.clock == "arrival" else None
@@ -248,10 +238,8 @@ class Session:
             model = self.predictor.model
             known += (*self.settings.signal.exclude, *(model.ch_names if model else ()))
             require(settings.signal.exclude, tuple(dict.fromkeys(known)), "signal.exclude")
-            if (settings.task, settings.libet) != (
-                self.settings.task,
-                self.settings.libet,
-            ) and self.stream is not None:
+            same_markers = settings.task == self.settings.task and settings.libet == self.settings.libet
+            if not same_markers and self.stream is not None:
                 self._triggers = TriggerReader(self.stream, settings)
             self.engine.configure(settings)
             for listener in self.listeners:
