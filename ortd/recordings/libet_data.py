@@ -103,7 +103,7 @@ def _names(table: Table, column: int, used: Mask) -> Array:
             f"{table.path}, line {unnamed[0]}, has no {table.header[column]}. Fill it in, or give --by none."
         )
     first_spelling: dict[str, str] = {}
-    return np.array([first_spelling.setdefault(canonical(name), name) for name in names], object)
+    return np.array([first_spelling.setdefault(canonical(name.rstrip(".")), name) for name in names], object)
 
 
 def read_waits(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from ortd.datatypes import Marker
 from ortd.engine.engine import Engine
 from ortd.engine.predictor import Predictor
-from ortd.errors import OrtdError, brief
+from ortd.errors import OrtdError
 from ortd.onset.alarms import AlarmEngine
 from ortd.onset.detector import Detector
 from ortd.onset.waits import Alarm
@@ -106,14 +106,8 @@ def follow_run(
     """Score the run again from its raw signal, with each marker and detector arriving when it did."""
     follower = _Follower(run, recordings, alarms, on_connect)
     for number, entry in enumerate(run.entries, start=1):
-        try:
+        with run.following(number):
             follower.follow(entry)
-        except OrtdError:
-            raise
-        except (KeyError, IndexError, TypeError, ValueError) as error:
-            raise OrtdError(
-                f"The journal of {run.path} is damaged at line {number} ({brief(error)})."
-            ) from error
     follower.play()
     alarms.begin_timeline(alarms.book.has_starts)
 

@@ -10,7 +10,6 @@ from ortd.decode import model_file
 from ortd.decode.external import Estimator
 from ortd.engine.engine import Engine
 from ortd.engine.predictor import Predictor
-from ortd.errors import OrtdError, brief
 from ortd.recordings.recording import Recording, split_at
 from ortd.recordings.run.layout import UPDATE, Entry, Run, session_version, stream_of
 from ortd.recordings.run.signal import entries_by_file
@@ -52,7 +51,7 @@ def _follow(
     engine = Engine(Predictor(Settings(), math.inf, None, trains_itself=False, estimator=estimator))
     predictor = engine.predictor
     for number, entry in enumerate(run.entries, start=1):
-        try:
+        with run.following(number):
             match entry["type"]:
                 case "session":
                     settings = apply(Settings.model_validate(entry["settings"]), overrides)
@@ -87,12 +86,6 @@ def _follow(
                 due = entry["next_training"]
                 predictor.schedule.calibrating = entry["calibrating"]
                 predictor.schedule.due_at = math.inf if due is None else due
-        except OrtdError:
-            raise
-        except (KeyError, IndexError, TypeError, ValueError) as error:
-            raise OrtdError(
-                f"The journal of {run.path} is damaged at line {number} ({brief(error)})."
-            ) from error
     return engine
 
 

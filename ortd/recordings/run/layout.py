@@ -3,6 +3,8 @@
 import io
 import json
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -104,6 +106,18 @@ class Run:
                 f"{path} has format version {manifest['format_version']}, from a newer ortd. Upgrade ortd."
             )
         return cls(path, _with_results(read_lines(path / JOURNAL)))
+
+    @contextmanager
+    def following(self, line: int) -> Iterator[None]:
+        """Acting on a journal's entry fails in many ways if the entry is damaged."""
+        try:
+            yield
+        except OrtdError:
+            raise
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise OrtdError(
+                f"The journal of {self.path} is damaged at line {line} ({brief(error)})."
+            ) from error
 
     def of_type(self, *types: str) -> list[Entry]:
         return [entry for entry in self.entries if entry["type"] in types]

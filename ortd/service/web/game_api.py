@@ -1,10 +1,10 @@
 """The game's routes."""
 
-from contextlib import suppress
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, WebSocket
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter
 
 from ortd.errors import OrtdError
 from ortd.game.gamepads import Pad
@@ -14,8 +14,7 @@ from ortd.service.web.api import refusals
 from ortd.service.web.game_host import GameHost
 from ortd.service.web.guard import is_loopback
 from ortd.service.web.hub import Hub, Subscription
-from ortd.service.web.pages_line import Page, Ready, Screen, Sound, Sync, Timed
-from ortd.service.web.sockets import TRY_AGAIN_LATER, pump
+from ortd.service.web.pages_line import Page, Ready, Screen, Sound, Sync, Timed, keep_line
 from ortd.settings import Section
 
 
@@ -40,7 +39,8 @@ _FromPage = Sync | Ready | _Button | Screen | Sound | _Pads
 _FROM_PAGE: TypeAdapter[_FromPage] = TypeAdapter(Annotated[_FromPage, Field(discriminator="type")])
 
 
-def _obey(host: GameHost, page: Page, replies: Subscription, message: _FromPage) -> None:
+def _obey(host: GameHost, page: Page, replies: Subscription, text: str) -> None:
+    message = _FROM_PAGE.validate_json(text)
     if isinstance(message, Sync):
         replies.put(message.reply())
     elif isinstance(message, Ready) and message.ready:
@@ -104,24 +104,15 @@ def game_routes(host: GameHost, hub: Hub) -> APIRouter:
 
     @router.websocket("/v1/game/{seat}")
     async def take_seat(socket: WebSocket, seat: Literal["subject", "cue"]) -> None:
-        if hub.is_full:
-            await socket.close(TRY_AGAIN_LATER)
-            return
         page = Page(seat, _computer_of(socket))
         # This is the only line to the subject's page, and no prediction goes down it.
-        with hub.subscribe(*(["game"] if seat == "subject" else ["game", "prediction"])) as news:
-
-            def on_text(text: str) -> None:
-                with suppress(ValidationError):
-                    _obey(host, page, news, _FROM_PAGE.validate_json(text))
-
-            news.put({"type": "game", "game": host.match and host.match.view().model_dump(mode="json")})
-            await socket.accept()
-            host.pages.add(page)
-            try:
-                await pump(socket, news, on_text)
-            finally:
-                host.pages.discard(page)
-                host.release(page)
+        kinds = ["game"] if seat == "subject" else ["game", "prediction"]
+        first = {"type": "game", "game": host.match and host.match.view().model_dump(mode="json")}
+        host.pages.add(page)
+        try:
+            await keep_line(socket, hub, kinds, first, partial(_obey, host, page))
+        finally:
+            host.pages.discard(page)
+            host.release(page)
 
     return router

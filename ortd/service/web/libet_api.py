@@ -1,11 +1,11 @@
 """The routes of Libet's task: its alarms, its summary, and the clock."""
 
 import math
-from contextlib import suppress
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query, WebSocket
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, Field, TypeAdapter
 
 from ortd.errors import OrtdError
 from ortd.evaluate.libet.timing import PageTiming, page_timing, timing_text
@@ -17,8 +17,7 @@ from ortd.service.runtime.live import Live
 from ortd.service.web.api import Wait, refusals, wait_for
 from ortd.service.web.clock_host import ClockHost
 from ortd.service.web.hub import Hub, Subscription
-from ortd.service.web.pages_line import Page, Ready, Screen, Sound, Sync, Timed
-from ortd.service.web.sockets import TRY_AGAIN_LATER, pump
+from ortd.service.web.pages_line import Page, Ready, Screen, Sound, Sync, Timed, keep_line
 from ortd.settings import Section
 
 _NOT_LIBET = "This service is predicting hands. Start it with --config libet."
@@ -59,7 +58,8 @@ _FromPage = Sync | Ready | Sound | Screen | _Event | _Report | _Dropped
 _FROM_PAGE: TypeAdapter[_FromPage] = TypeAdapter(Annotated[_FromPage, Field(discriminator="type")])
 
 
-def _obey(host: ClockHost, page: Page, replies: Subscription, message: _FromPage) -> None:
+def _obey(host: ClockHost, page: Page, replies: Subscription, text: str) -> None:
+    message = _FROM_PAGE.validate_json(text)
     task, now = host.task, local_clock()
     if isinstance(message, Sync):
         replies.put(message.reply())
@@ -152,23 +152,13 @@ def clock_routes(host: ClockHost, hub: Hub) -> APIRouter:
 
     @router.websocket("/v1/libet/page")
     async def page_line(socket: WebSocket) -> None:
-        if hub.is_full:
-            await socket.close(TRY_AGAIN_LATER)
-            return
         page = Page("clock")
-        # This is the only line to the subject's page, and no alarm goes down it.
-        with hub.subscribe("clock", "click") as news:
-
-            def on_text(text: str) -> None:
-                with suppress(ValidationError):
-                    _obey(host, page, news, _FROM_PAGE.validate_json(text))
-
-            news.put({"type": "clock", "clock": host.task and host.task.view().model_dump(mode="json")})
-            await socket.accept()
-            host.pages.add(page)
-            try:
-                await pump(socket, news, on_text)
-            finally:
-                host.pages.discard(page)
+        first = {"type": "clock", "clock": host.task and host.task.view().model_dump(mode="json")}
+        host.pages.add(page)
+        try:
+            # This is the only line to the subject's page, and no alarm goes down it.
+            await keep_line(socket, hub, ["clock", "click"], first, partial(_obey, host, page))
+        finally:
+            host.pages.discard(page)
 
     return router

@@ -1,14 +1,18 @@
 """What every participant's page says down its line, whichever task it shows."""
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationError
+from starlette.websockets import WebSocket
 
 from ortd.game.gamepads import Pad
 from ortd.game.rules import Player
 from ortd.lsl.library import local_clock
-from ortd.service.web.hub import Message
+from ortd.service.web.hub import Hub, Message, Subscription
+from ortd.service.web.sockets import TRY_AGAIN_LATER, pump
 from ortd.settings import Section
 
 #: A page's own timing of an event is trusted only this far from now.
@@ -57,3 +61,25 @@ class Timed(Section):
 class Screen(Timed):
     type: Literal["screen"]
     name: str = Field(pattern=r"^[a-z0-9_]{1,30}$")
+
+
+async def keep_line(
+    socket: WebSocket,
+    hub: Hub,
+    kinds: Sequence[str],
+    first: Message,
+    obey: Callable[[Subscription, str], None],
+) -> None:
+    """Send `first` and then news of these kinds. `obey` gets what the page says, and a place for replies."""
+    if hub.is_full:
+        await socket.close(TRY_AGAIN_LATER)
+        return
+    with hub.subscribe(*kinds) as news:
+
+        def on_text(text: str) -> None:
+            with suppress(ValidationError):
+                obey(news, text)
+
+        news.put(first)
+        await socket.accept()
+        await pump(socket, news, on_text)
