@@ -48,7 +48,7 @@ def record_as_run(source: Path, folder: Path) -> None:
     engine.connect(recording.stream)
     recorder.connect(recording.stream, "<f4")
     for marker in recording.markers:
-        recorder.marker(marker, "task")
+        recorder.marker(marker, "task", marker.time)
         engine.note(marker)
     for chunk in recording.chunks():
         recorder.signal(chunk)
