@@ -12,28 +12,24 @@ from ortd.lsl.confinement import confine
 
 confine()  # Before any test can use LSL. Child processes inherit it.
 _LIVE_A = {"predictions", "faults", "wires", "client", "own_classifier", "ttl", "rehearsal", "survival"}
-#: Folders of slow tests go first, so that no worker is left alone with one at the end.
-_ORDER = ("a", "b", "accumulators", "evaluate", "api", "decode", "engine", "cli", "onset")
-
-
-def _group(item):
-    if item.path.parent.name in ("service", "lsl"):
-        return "a" if item.path.stem.removeprefix("test_") in _LIVE_A else "b"
-    return f"{item.path.parent.name}.{item.path.stem}"
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Live tests mostly wait, so two workers share them. The others compute, a file at a time."""
+    """Live tests mostly wait, so two workers share them, beside two more that do all the computing."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(_group(item)))
-    ranks = {name: rank for rank, name in enumerate(_ORDER)}
-    items.sort(key=lambda item: ranks.get(_group(item).partition(".")[0], len(ranks)))
+        folder = item.path.parent.name
+        offline = (
+            "offline1" if folder in ("engine", "decode", "accumulators", "signal", "api") else "offline2"
+        )
+        is_live = folder in ("service", "lsl")
+        live = "a" if item.path.stem.removeprefix("test_") in _LIVE_A else "b"
+        item.add_marker(pytest.mark.xdist_group(live if is_live else offline))
 
 
 def pytest_runtest_setup(item):
     threadpool_limits(1)
-    is_offline = _group(item) not in ("a", "b")
+    is_offline = item.get_closest_marker("xdist_group").args[0].startswith("offline")
     if is_offline and hasattr(os, "nice") and "PYTEST_XDIST_WORKER" in os.environ:
         os.nice(max(0, 10 - os.nice(0)))  # Computing must not make the live tests miss their deadlines.
 
