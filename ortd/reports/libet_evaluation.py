@@ -10,7 +10,6 @@ from ortd.evaluate.libet import wording
 from ortd.evaluate.libet.analysis import LibetEvaluation
 from ortd.evaluate.libet.onset import Lead
 from ortd.evaluate.libet.potential import ARTEFACT_RATIO, BASELINE, TIMES, Average
-from ortd.evaluate.wording import check_text
 from ortd.reports.fits import EVEN_HANDED
 from ortd.reports.page import Page
 from ortd.reports.style import BLUE, FULL_WIDTH, GREY, LINES, ORANGE, legend_above, say_empty, short
@@ -203,7 +202,7 @@ def write_report(
     page = Page(f"When did they move? {result.name}", figures)
     for check in result.checks:
         if check.level != "note" or check.code == "simulated":
-            page.warning(check_text(check), check.level)
+            page.warning(check.message, check.level)
     page.table(wording.summary_rows(result))
     page.heading("Waits")
     page.text(
