@@ -30,6 +30,7 @@ from ortd.decoding.calibration import fit_calibration
 from ortd.decoding.decoder import Blend, Decoder
 from ortd.decoding.etc.decoder import EtcDecoder
 from ortd.decoding.etc.history import EtcHistory
+from ortd.decoding.hand_blocks import in_order, mixed_order
 from ortd.decoding.kind import DecoderFit, DecoderKind
 from ortd.decoding.linear import prior_weights
 from ortd.decoding.linear.matched_filter import MatchedFilter
@@ -167,13 +168,21 @@ def fit_adaptive(
     `bands` are (trials, channels, times) in µV, and `trials` (trials,) are those trials' numbers. `history`
     carries the ETCs over from the last training, and is None for a model that is trained just once.
     """
-    sources = _gather_sources(bands, is_left, priors, is_trained_once=history is None)
-    history = history or EtcHistory()
-    ensemble = history.update(trials, bands["slow"], is_left, settings)
+    order = mixed_order(is_left)
+    mixed_bands = in_order(bands, order)
+    sources = _gather_sources(mixed_bands, is_left[order], priors, is_trained_once=history is None)
+    if history is None:
+        history = EtcHistory()
+        ensemble = history.update(trials, mixed_bands["slow"], is_left[order], settings)
+        votes = history.out_of_fold_votes(trials)
+    else:  # The votes that are carried over were cast in time order.
+        ensemble = history.update(trials, bands["slow"], is_left, settings)
+        votes = history.out_of_fold_votes(trials[order])
+    is_left = is_left[order]
 
     # The ETCs' vote is weighed as one more source, after all the others.
     scores = [source.out_of_fold_scores for source in sources]
-    scores.append(history.out_of_fold_votes(trials))
+    scores.append(votes)
     prior_means = [source.prior_weight for source in sources]
     prior_means.append(prior_weights.ETC_VOTE if ensemble else 0.0)
     weights = fit_source_weights(scores, prior_means, is_left)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ortd.core.datatypes import Array, Mask
 from ortd.decoding.decoder import Decision, Decoder
+from ortd.decoding.hand_blocks import in_order, mixed_order
 from ortd.decoding.linear.covariance import GROUP_SIZE
 from ortd.decoding.linear.matched_filter import matched_source
 from ortd.decoding.linear.power_sources import learned_power_sources, power_bands
@@ -93,6 +94,8 @@ def cross_validated_sources(bands: Bands, is_left: Mask) -> list[EvidenceSource]
 
 def fit_spatial(bands: Bands, is_left: Mask) -> tuple[Spatial, Array]:
     """The decoder and its out-of-fold scores (trials,), from bands of (trials, channels, times)."""
+    order = mixed_order(is_left)
+    bands, is_left = in_order(bands, order), is_left[order]
     candidates = cross_validated_sources(bands, is_left)
     if not candidates:
         slow = slow_bands(bands)
@@ -103,4 +106,4 @@ def fit_spatial(bands: Bands, is_left: Mask) -> tuple[Spatial, Array]:
     sources = select_sources(candidates, is_left) or candidates[:1]
     scores = [source.out_of_fold_scores for source in sources]
     weights = fit_source_weights(scores, [source.prior_weight for source in sources], is_left)
-    return Spatial(combine_filters(sources, weights)), weights @ scores
+    return Spatial(combine_filters(sources, weights)), (weights @ scores)[np.argsort(order)]
