@@ -116,7 +116,7 @@ def find_rebaselining(sample: Array, stop: int) -> Rebaselining:
     usable[usable] = np.ptp(rows[usable], axis=1) > 0
     if usable.sum() < _LEAST_ROWS or stop == n_times:
         return Rebaselining()
-    was_scaled = _was_scaled(np.nan_to_num(sample))
+    was_scaled = _was_scaled(np.nan_to_num(sample, posinf=0, neginf=0))
     rows = rows[usable] / rows[usable].std(axis=1, keepdims=True)
     first_halves = rows[:, : n_times // 2]
     return Rebaselining(

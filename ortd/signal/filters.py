@@ -25,7 +25,7 @@ _DRIFT_HZ = 0.001
 #: High gamma is filtered at this rate or above, unless the stream itself is slower.
 _GAMMA_SFREQ = 500.0
 #: Larger values are damage rather than voltage, and would ring for minutes.
-_LARGEST_VALUE = 1e12
+LARGEST_VALUE = 1e12
 
 
 def slow_filter(band: tuple[float, float], sfreq: float) -> Array:
@@ -131,7 +131,7 @@ class Conditioner:
         values = data - self._offset
         missing = None
         # NaN fails this test too, and so does the first chunk, for which no offset is known yet.
-        if not np.abs(values).max() < _LARGEST_VALUE:
+        if not np.abs(values).max() < LARGEST_VALUE:
             values, missing = self._fill_in(data)
         steps = np.empty_like(values)
         steps[0] = values[0] - self._last
@@ -142,12 +142,12 @@ class Conditioner:
     def _fill_in(self, data: Array) -> tuple[Array, Mask]:
         """The slow path: learn any offset that is still unknown, and replace the missing values."""
         channels = np.arange(data.shape[1])
-        usable = np.abs(data) < _LARGEST_VALUE
+        usable = np.abs(data) < LARGEST_VALUE
         first_usable = data[usable.argmax(axis=0), channels]
         self._offset = np.where(np.isnan(self._offset) & usable.any(axis=0), first_usable, self._offset)
         # Row 0 is the last value of the previous chunk, for a channel that begins with missing ones.
         values = np.vstack([self._last, data - self._offset])
-        missing = ~(np.abs(values[1:]) < _LARGEST_VALUE)
+        missing = ~(np.abs(values[1:]) < LARGEST_VALUE)
         good_rows = np.where(missing, 0, np.arange(1, len(values))[:, None])
         last_good_rows = np.maximum.accumulate(good_rows, axis=0)
         return values[last_good_rows, channels], missing

@@ -11,6 +11,7 @@ They are compared with the channel's *usual* levels, which are their medians ove
 limits are choices of ours.
 """
 
+from collections import Counter
 from collections.abc import Iterable
 from functools import reduce
 from typing import NamedTuple
@@ -161,3 +162,12 @@ def commonest_fault(verdicts: Array) -> str:
     """The name of what most often went wrong, in one channel's verdicts (trials,)."""
     fault_counts = np.bincount(verdicts, minlength=len(VERDICTS))[1:]
     return VERDICTS[1 + int(fault_counts.argmax())]
+
+
+def why_none_is_usable(verdicts: Array, excluded: Mask) -> str:
+    """A sentence that counts the channels by what is wrong with each, from `verdicts` (windows, channels)."""
+    faults = Counter(commonest_fault(of_channel) for of_channel in verdicts.T[~excluded])
+    faults += Counter(excluded=int(excluded.sum()))
+    counts = [f"{count} {'is' if count == 1 else 'are'} {fault}" for fault, count in faults.most_common()]
+    text = f"Every channel is unusable: {', '.join(counts)}."
+    return text + (" A missing channel holds values that are not numbers." if faults["missing"] else "")

@@ -48,7 +48,10 @@ class Montage:
             self._first, self._second = np.array(pairs).T
             self.names = tuple(f"{ch_names[first]}-{ch_names[second]}" for first, second in pairs)
         if reference == "average" and len(ch_names) < 2:
-            raise OrtdError("An average reference needs at least two usable channels.")
+            raise OrtdError(
+                f"An average reference needs at least two usable channels, and has {listing(ch_names)}. "
+                'Set signal.reference to "none".'
+            )
 
     def derive(self, data: Array, good: Mask) -> Array:
         """Re-reference (..., electrodes, times). Only `good` electrodes enter an average."""

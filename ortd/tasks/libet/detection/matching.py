@@ -12,6 +12,7 @@ import numpy as np
 from ortd.core.datatypes import TIME_EPSILON, Array, Mask
 from ortd.core.errors import TooFewTrials
 from ortd.core.settings import LibetSettings
+from ortd.signal import quality
 from ortd.signal.window import n_times
 from ortd.tasks.libet.detection.screening import ArtefactLimits, levels
 from ortd.tasks.libet.waits import Wait
@@ -71,7 +72,8 @@ class Matcher:
         groups = [np.array(group) for group in (at_middles, at_ends) if group]
         limits = ArtefactLimits.learned(groups, excluded)
         if not limits.used.any():
-            raise TooFewWaits("Every channel is flat, noisy or excluded.")
+            verdicts = quality.judge(np.concatenate(groups), limits.usual)
+            raise TooFewWaits(quality.why_none_is_usable(verdicts, excluded))
         return limits
 
     def _levels_at(self, waits: Sequence[Wait], share_of_length: float) -> list[Array]:

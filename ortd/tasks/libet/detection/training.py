@@ -1,13 +1,14 @@
 """Training the matched filter to tell a coming movement from mere waiting."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ortd.core.channels import excluded_mask
 from ortd.core.datatypes import Array, Mask
+from ortd.core.errors import listing
 from ortd.core.settings import Settings
 from ortd.decoding.linear.covariance import fill_in, grouped_precision
 from ortd.decoding.linear.matched_filter import MatchedFilter, binning_matrix, unvalidated_filter
@@ -91,7 +92,11 @@ class FilterTrainer:
         #: The matrix (re-referenced channels, electrodes) that applies `signal.reference`.
         self._rereference = montage.derive(np.eye(len(used), dtype=np.float32), used)[montage.usable(used)]
         if not len(self._rereference):
-            raise TooFewWaits(f"Too few channels are usable for a {settings.signal.reference} reference.")
+            raise TooFewWaits(
+                f"Too few channels are usable for the {settings.signal.reference} reference: only "
+                f"{listing(compress(training_set.ch_names, used))}. The others are excluded or faulty. "
+                'Set signal.reference to "none".'
+            )
         #: The matrix (times, bins) that averages a window into bins.
         self._binning = binning_matrix(self.matcher.n_times, _N_BINS).astype(np.float32)
 
