@@ -1,8 +1,8 @@
 """Finding a step of the user's classifier that was fitted beforehand, wherever it is kept.
 
 Cloning a classifier makes its steps forget what they learned. It does not reach a step that is frozen, that
-is not scikit-learn's, or that a function holds. So all that the clone can reach is looked through. None of the
-user's functions is called.
+is not scikit-learn's, or that a function holds. So all that the clone can reach is looked through. None of
+the user's functions is called.
 
 A bare array cannot be told from constant filter coefficients, and so never counts as fitted.
 """

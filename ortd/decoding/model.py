@@ -15,6 +15,7 @@ from ortd.core.settings import DecoderName, Settings
 from ortd.decoding.decoder import Decision, Decoder
 from ortd.decoding.etc.decoder import EtcDecoder
 from ortd.decoding.external import Estimator, External
+from ortd.decoding.fingerprints import Fingerprints, fingerprint_names
 from ortd.signal import quality
 from ortd.signal.reference import Montage
 from ortd.signal.window import SLOW_SFREQ, Window, n_times
@@ -92,6 +93,18 @@ class TrainedModel:
     epoch_span: tuple[float, float] | None = None
     #: Format 1 paired contacts by their whole names.
     literal_pairs: bool = False
+    #: What else is known of the trials in `fingerprints`, as `Fingerprints` describes it.
+    fingerprints_around: Array | None = None
+    fingerprints_are_left: Mask | None = None
+    #: Those of its prior's trials, and of each person who was pooled.
+    other_fingerprints: tuple[Fingerprints, ...] = ()
+
+    @property
+    def all_fingerprints(self) -> tuple[Fingerprints, ...]:
+        """Of all the trials that it has learned from. Its own come first."""
+        names = fingerprint_names(self.ch_names)
+        own = Fingerprints(names, self.fingerprints, self.fingerprints_around, self.fingerprints_are_left)
+        return own, *self.other_fingerprints
 
     @cached_property
     def montage(self) -> Montage:

@@ -13,6 +13,7 @@ import json
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,11 @@ from ortd.core.outputs import write_bytes
 from ortd.core.registry import DECODERS
 from ortd.core.settings import Settings
 from ortd.decoding.external import External
+from ortd.decoding.fingerprints import Fingerprints
 from ortd.decoding.model import TrainedModel, TrainingReport
 from ortd.decoding.stored_names import part_named, part_of
 from ortd.old_formats.model_1 import as_format_2
+from ortd.old_formats.unscaled import with_scaling_as_then
 from ortd.signal.window import band_grid
 
 FORMAT = "ortd-model"
@@ -35,7 +38,8 @@ FORMAT_VERSION = 2
 #: A file that would unpack to more than this is refused before it can fill the memory.
 MAX_BYTES = 2_000_000_000
 HEADER = "model.json"
-_FINGERPRINTS_FILE = "fingerprints.npy"
+#: The names of all the files that hold fingerprints begin with this.
+_FINGERPRINTS = "fingerprints"
 #: A zip's files, by name.
 Members = dict[str, bytes]
 
@@ -72,8 +76,36 @@ def _from_node(value: Any, array: Callable[[str], Array]) -> Any:
     return value
 
 
+def _fingerprint_arrays(model: TrainedModel) -> dict[str, Array]:
+    """`fingerprints` holds the model's own windows, and `fingerprints/N/FIELD` all the rest.
+
+    The header names none of them, so that an update can leave them out and an earlier ortd passes them by.
+    """
+    own, *others = model.all_fingerprints
+    arrays = {_FINGERPRINTS: model.fingerprints}
+    for number, fingerprints in enumerate([own._replace(windows=None), *others]):
+        for field, values in fingerprints._asdict().items():
+            if values is not None:
+                arrays[f"{_FINGERPRINTS}/{number}/{field}"] = np.asarray(values)
+    return arrays
+
+
+def _stored_fingerprints(members: Members) -> Iterator[Fingerprints]:
+    """The model's own, without their windows, and then the others. An earlier ortd stored none."""
+    for number in count():
+        files = {
+            field: members.get(f"{_FINGERPRINTS}/{number}/{field}.npy") for field in Fingerprints._fields
+        }
+        arrays = {
+            field: np.load(io.BytesIO(file), allow_pickle=False) for field, file in files.items() if file
+        }
+        if not arrays:
+            return
+        yield Fingerprints(tuple(arrays.pop("ch_names").tolist()), **arrays)
+
+
 def to_members(model: TrainedModel) -> Members:
-    arrays = {"usual": model.usual, "fingerprints": model.fingerprints}
+    arrays = {"usual": model.usual, **_fingerprint_arrays(model)}
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -123,7 +155,7 @@ def as_update(content: bytes, before: bytes) -> bytes:
     changed = {
         name: member
         for name, member in unzipped(content).items()
-        if name != _FINGERPRINTS_FILE and member != old_members.get(name)
+        if not name.startswith(_FINGERPRINTS) and member != old_members.get(name)
     }
     return zipped(changed)
 
@@ -142,19 +174,23 @@ def _parse(members: Members) -> TrainedModel:
         raise OrtdError(f"has format version {header['format_version']}, from a newer ortd. Upgrade ortd.")
     if header["format_version"] == 1:
         header = as_format_2(header, has_etcs=len(array("weights")) > 0)
-    settings = Settings.model_validate(header["settings"])
+    settings = Settings.model_validate(with_scaling_as_then(header["settings"]))
     span = header["epoch_span"]
     DECODERS.load(settings.decoder.kind)  # Its module may name parts of its own, with `store_as`.
     decoder = _from_node(header["decoder"], array)
+    own, *others = list(_stored_fingerprints(members)) or [Fingerprints(())]
     return TrainedModel(
         settings=settings,
         ch_names=tuple(header["ch_names"]),
         usual=array("usual"),
         decoder=decoder.copy(settings.decoder.learning_rate),
         training=TrainingReport.model_validate(header["training"]),
-        fingerprints=array("fingerprints"),
+        fingerprints=array(_FINGERPRINTS),
         epoch_span=span and tuple(span),
         literal_pairs=bool(header["literal_pairs"]),
+        fingerprints_around=own.around,
+        fingerprints_are_left=own.is_left,
+        other_fingerprints=tuple(others),
     )
 
 

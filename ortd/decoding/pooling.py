@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ortd.core.datatypes import Array
 from ortd.core.errors import OrtdError, listing
 from ortd.core.scalp import common_spelling
+from ortd.decoding.fingerprints import Fingerprints, fingerprint_names
 from ortd.decoding.model import TrainedModel, TrainingReport, unknown_levels
 from ortd.decoding.training import fit, screened
 from ortd.decoding.training_set import CleanTrials, TrainingSet
@@ -98,4 +100,10 @@ def train_pooled(training_sets: Sequence[TrainingSet]) -> TrainedModel:
         fingerprints=_fingerprints(by_person["slow"], len(names)),
         report=report,
     )
-    return fit(training_sets[0], pooled)
+    around_by_person = tuple(
+        Fingerprints(
+            fingerprint_names(person.names), around=person.fingerprints_around, is_left=person.is_left
+        )
+        for person in people
+    )
+    return replace(fit(training_sets[0], pooled), other_fingerprints=around_by_person)

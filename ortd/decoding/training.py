@@ -11,6 +11,7 @@ from ortd.core.datatypes import Mask
 from ortd.core.errors import NothingLearned, OrtdError, TooFewTrials
 from ortd.core.scalp import is_scalp
 from ortd.core.settings import Settings
+from ortd.decoding.fingerprints import Fingerprints, around_go
 from ortd.decoding.kind import kind_of
 from ortd.decoding.model import TrainedModel, TrainingReport, unknown_levels
 from ortd.decoding.training_set import CleanTrials, Example, TrainingSet
@@ -89,7 +90,13 @@ def screened(training_set: TrainingSet) -> CleanTrials:
         usual=screening.usual[:, channels],
         fingerprints=np.array([example.window.fingerprint(fingerprint_rows) for example in clean]),
         report=report,
+        fingerprints_around=around_go([example.around for example in clean], fingerprint_rows, len(ch_names)),
     )
+
+
+def _inherited(training_set: TrainingSet) -> tuple[Fingerprints, ...]:
+    """A model that starts from a prior has learned from the prior's trials too."""
+    return training_set.prior.all_fingerprints if training_set.prior else ()
 
 
 def _model_from_priors(training_set: TrainingSet) -> TrainedModel:
@@ -111,6 +118,7 @@ def _model_from_priors(training_set: TrainingSet) -> TrainedModel:
         training=report,
         fingerprints=np.zeros((0, 1, 1)),
         epoch_span=span,
+        other_fingerprints=_inherited(training_set),
     )
 
 
@@ -139,6 +147,9 @@ def fit(training_set: TrainingSet, clean: CleanTrials) -> TrainedModel:
         training=report,
         fingerprints=clean.fingerprints,
         epoch_span=training_set.epoch_span,
+        fingerprints_around=clean.fingerprints_around,
+        fingerprints_are_left=clean.is_left,
+        other_fingerprints=_inherited(training_set),
     )
 
 

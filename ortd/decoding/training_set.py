@@ -14,6 +14,8 @@ class Example(NamedTuple):
     trial: int
     window: Window
     hand: Hand
+    #: For the model's fingerprints alone: the signal around go (bins, channels), if it is at hand.
+    around: Array | None = None
 
 
 class TrainingSet(NamedTuple):
@@ -45,3 +47,5 @@ class CleanTrials(NamedTuple):
     fingerprints: Array
     #: What was left out.
     report: TrainingReport
+    #: The same trials and channels as `fingerprints`, on both sides of go.
+    fingerprints_around: Array | None = None

@@ -208,8 +208,7 @@ def repeated(*sessions, **changes):
     )
 
 
-#: A wait is known by its own length and those of the next two, so the last two are not named.
-THE_SECOND_TIME = [("invalid", trials_from(FEW + 1, 2 * FEW - 2))]
+THE_SECOND_TIME = [("invalid", trials_from(FEW + 1, 2 * FEW))]
 
 
 @pytest.mark.parametrize("channels", [["Cz"], ["Cz", "C3", "C4"]])

@@ -1,5 +1,6 @@
 """Training the hands' model in the trainer's process."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,4 +65,5 @@ class ModelLearner(Learner):
             prior=self._prior,
             carried_over=self._carried_over,
         )
-        return model_file.to_bytes(train(trials))
+        # The run folder keeps the prior itself. Its fingerprints would only slow down every update.
+        return model_file.to_bytes(replace(train(trials), other_fingerprints=()))

@@ -295,7 +295,7 @@ class Predictor:
             record = answer.record
             window = answer.trial.window
             if record.actual in HANDS and window is not None and (keeps_late or not record.too_late):
-                examples.append(Example(record.trial, window, record.actual))
+                examples.append(Example(record.trial, window, record.actual, answer.trial.around))
         return examples
 
     @property

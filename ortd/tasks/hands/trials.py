@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
-from ortd.core.datatypes import HANDS, TIME_EPSILON, Marker, Outcome, Reason, Result
+from ortd.core.datatypes import HANDS, TIME_EPSILON, Array, Marker, Outcome, Reason, Result
 from ortd.core.errors import listing
 from ortd.core.roles import result_of, roles
 from ortd.core.settings import TaskSettings
@@ -47,6 +47,11 @@ class Trial:
     follows_rejected: bool = False
     #: For the checks alone, since it reaches past the cut-off.
     peri_event_signal: PeriEventSignal | None = None
+
+    @property
+    def around(self) -> Array | None:
+        """The electrodes on both sides of go (bins, channels), once they have been cut."""
+        return None if self.peri_event_signal is None else self.peri_event_signal.around
 
     @property
     def cut_after_go(self) -> bool:

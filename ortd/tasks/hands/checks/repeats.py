@@ -1,7 +1,8 @@
-"""The same trials twice, even after a change of reference, rate, gain or starting point.
+"""The same trials twice, even after a change of reference, rate, gain, filter or timing.
 
 A trial is known by its fingerprint, which is the end of its window on a few channels. Two trials may well be
 alike, as two blinks are. So a trial counts as a copy only if one other explains it far better than the rest.
+That finds even a single copy. `shifted_copies` finds those that were shifted or filtered, if there are a few.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,11 +13,11 @@ import numpy as np
 from ortd.checks.check import Check, trials_in_words
 from ortd.checks.context import RepeatedTrials
 from ortd.checks.families.repeats import INFLATED
-from ortd.core.channels import locate
+from ortd.checks.same_signal import LEAST_MATCHES, Stretches, shifted_copies, varying_channels
 from ortd.core.datatypes import HANDS, Array, Mask
-from ortd.decoding.model import TrainedModel
+from ortd.decoding.fingerprints import AROUND_SFREQ, Fingerprints, around_go
 from ortd.decoding.prior import matched_rows
-from ortd.signal.window import Window, fingerprint_channels
+from ortd.signal.window import SLOW_SFREQ, Window, fingerprint_channels
 from ortd.tasks.hands.predictor import Answer, Predictor
 
 #: Fingerprints are averaged over bins of so many samples.
@@ -44,6 +45,12 @@ _ROUNDING = 1e-6
 _TINY = 1e-300
 #: A model of format 1 keeps so many samples of each trial, spread over the window of its first channel.
 _FORMAT_1_SAMPLES = 16
+#: A shift is tried if it leaves so many of those within the window.
+_FORMAT_1_LEAST_SAMPLES = 10
+#: Each shift is first tried on the last so many trials, which bounds the time.
+_FORMAT_1_TRIALS_TRIED = 100
+#: Copies are sought up to so many seconds apart: the largest `signal.delay`, and one bin more.
+_MOST_SHIFT = 2.2
 
 
 def _shapes(fingerprints: Array) -> Array:
@@ -56,10 +63,6 @@ def _shapes(fingerprints: Array) -> Array:
         whole_bins = values[..., n_times % _BIN_SAMPLES :]
         values = whole_bins.reshape(n_trials, n_channels, -1, _BIN_SAMPLES).mean(axis=3)
     return np.diff(values, axis=2)
-
-
-def _varying_channels(fingerprints: Array) -> Mask:
-    return np.asarray(np.median(np.ptp(fingerprints, axis=2), axis=0) > 0)
 
 
 def _as_vectors(new: Array, old: Array) -> tuple[Array, Array]:
@@ -119,7 +122,7 @@ def copies(new: Array, known: Array | None = None) -> Mask:
     old = new if known is None else known
     if not len(new) or not len(old):
         return np.zeros(len(new), bool)
-    varying = _varying_channels(new) & _varying_channels(old)
+    varying = varying_channels(new) & varying_channels(old)
     if not varying.any():
         return np.zeros(len(new), bool)
 
@@ -147,26 +150,59 @@ def _windows(answers: Sequence[Answer]) -> list[Window]:
     return [answer.trial.window for answer in answers if answer.trial.window]
 
 
-def _fingerprints(answers: Sequence[Answer], rows: Sequence[int | None] | Array) -> Array:
-    """The fingerprints (trials, rows, times) on these rows of the windows. A row of None reads as flat."""
-    is_there = np.array([row is not None for row in rows])
+def _fingerprints(answers: Sequence[Answer], rows: Sequence[int | None] | Array) -> Fingerprints:
+    """The trials' fingerprints on these rows of the windows. A row of None reads as flat."""
+    is_there = np.array([row is not None for row in rows])[:, None]
     channels = np.array([row or 0 for row in rows])
-    return np.array([window.fingerprint(channels) * is_there[:, None] for window in _windows(answers)])
+    windows = _windows(answers)
+    around = around_go([answer.trial.around for answer in answers], channels, len(windows[0].bands["slow"]))
+    return Fingerprints(
+        ch_names=(),
+        windows=np.array([window.fingerprint(channels) for window in windows]) * is_there,
+        around=None if around is None else around * is_there,
+        is_left=np.array([answer.record.actual == "left" for answer in answers]),
+    )
 
 
-def _format_1_fingerprints(answers: Sequence[Answer], row: int) -> Array:
-    slow = np.array([window.bands["slow"][row] for window in _windows(answers)])
-    samples = np.linspace(0, slow.shape[1] - 1, _FORMAT_1_SAMPLES).astype(int)
-    return slow[:, None, samples]
+def _same_trials(new: Fingerprints, known: Fingerprints | None = None, times: Array | None = None) -> Mask:
+    """Which `new` trials repeat a `known` one, or else an earlier one, given the new ones' `times`."""
+    old = known or new
+    assert new.windows is not None
+    are_same = np.zeros(len(new.windows), bool)
+    if old.windows is not None:
+        are_same |= copies(new.windows, known and known.windows)
+    views = (new.windows, old.windows, SLOW_SFREQ), (new.around, old.around, AROUND_SFREQ)
+    for new_signal, old_signal, sfreq in views:
+        if new_signal is not None and old_signal is not None:
+            new_stretches = Stretches(new_signal, sfreq, new.is_left, times)
+            known_stretches = Stretches(old_signal, sfreq, old.is_left) if known else None
+            are_same |= shifted_copies(new_stretches, known_stretches, _MOST_SHIFT)
+    return are_same
 
 
-def _trained_on(model: TrainedModel, answers: Sequence[Answer], ch_names: Sequence[str]) -> Mask:
-    """Which of the answers' trials are among those that the model was trained on."""
-    names = [model.ch_names[index] for index in fingerprint_channels(len(model.ch_names))]
-    rows = matched_rows(names, ch_names)
-    if model.fingerprints.ndim == 3:
-        return copies(_fingerprints(answers, rows), model.fingerprints)
-    return copies(_format_1_fingerprints(answers, rows[0] or 0), model.fingerprints[:, None])
+def _same_as_in_format_1(answers: Sequence[Answer], row: int, known: Array) -> Mask:
+    """Which trials repeat a `known` one (trials, 16). So few samples tell only a near-exact copy."""
+    slow = np.array([window.bands["slow"][row] for window in _windows(answers)])[:, None]
+    samples = np.linspace(0, slow.shape[2] - 1, _FORMAT_1_SAMPLES).astype(int)
+    are_same = copies(slow[..., samples], known[:, None])
+    if are_same.any():
+        return are_same
+    some_trials = slow[-_FORMAT_1_TRIALS_TRIED:]
+    for lag in range(-slow.shape[2], slow.shape[2]):
+        inside = (samples + lag >= 0) & (samples + lag < slow.shape[2])
+        if inside.sum() >= _FORMAT_1_LEAST_SAMPLES:
+            shifted, overlap = samples[inside] + lag, known[:, None, inside]
+            if copies(some_trials[..., shifted], overlap).sum() >= LEAST_MATCHES:
+                are_same |= copies(slow[..., shifted], overlap)
+    return are_same
+
+
+def _trained_on(known: Fingerprints, answers: Sequence[Answer], ch_names: Sequence[str]) -> Mask:
+    """Which of the answers' trials are among the `known` ones."""
+    rows = matched_rows(known.ch_names, ch_names)
+    if known.windows is not None and known.windows.ndim == 2:
+        return _same_as_in_format_1(answers, rows[0] or 0, known.windows)
+    return _same_trials(_fingerprints(answers, rows), known)
 
 
 def _trial_numbers(answers: Sequence[Answer], chosen: Mask) -> list[int]:
@@ -180,7 +216,8 @@ def scored_training_trials(predictor: Predictor) -> list[int]:
         return []
     were_trained_on = np.zeros(len(answers), bool)
     for model in filter(None, (*predictor.pretrained, predictor.prior)):
-        were_trained_on |= _trained_on(model, answers, predictor.ch_names)
+        for known in model.all_fingerprints:
+            were_trained_on |= _trained_on(known, answers, predictor.ch_names)
     are_scored = np.array([answer.record.score is not None for answer in answers])
     return _trial_numbers(answers, were_trained_on & are_scored)
 
@@ -190,7 +227,8 @@ def repeated_windows(predictor: Predictor) -> RepeatedTrials | None:
     answers = _with_windows(predictor)
     if not answers:
         return None
-    are_copies = copies(_fingerprints(answers, fingerprint_channels(len(predictor.ch_names))))
+    fingerprints = _fingerprints(answers, fingerprint_channels(len(predictor.ch_names)))
+    are_copies = _same_trials(fingerprints, times=np.array([answer.trial.go for answer in answers]))
     if not are_copies.any():
         return None
     are_scored = any(answer.record.score is not None for answer in compress(answers, are_copies))
@@ -199,7 +237,9 @@ def repeated_windows(predictor: Predictor) -> RepeatedTrials | None:
 
 def _common_rows(ch_names: Sequence[str], other_names: Sequence[str]) -> tuple[Array, Array]:
     """Two people's rows for a fingerprint. Channels are matched by name, or else by position."""
-    pairs = [(row, other) for row, other in enumerate(locate(ch_names, other_names)) if other is not None]
+    pairs = [
+        (row, other) for row, other in enumerate(matched_rows(ch_names, other_names)) if other is not None
+    ]
     if len(pairs) < 2:
         pairs = [(row, row) for row in range(min(len(ch_names), len(other_names)))]
     rows, other_rows = np.array(pairs)[fingerprint_channels(len(pairs))].T
@@ -214,7 +254,7 @@ def shared_trials(names: Sequence[str], predictors: Sequence[Predictor]) -> Iter
         if second in reported or not answers[first] or not answers[second]:
             continue
         second_rows, first_rows = _common_rows(predictors[second].ch_names, predictors[first].ch_names)
-        are_copies = copies(
+        are_copies = _same_trials(
             _fingerprints(answers[second], second_rows), _fingerprints(answers[first], first_rows)
         )
         trials = _trial_numbers(answers[second], are_copies)
