@@ -103,7 +103,7 @@ def _note_backward_steps(recording: "Recording", max_gap: float) -> None:
 
 
 def _note_what_brainvision_loses(stream: "Stream") -> None:
-    """Read back from BrainVision, an EOG channel or a bad one would be decoded like any other."""
+    """Read by another program, an EOG channel or a bad one would be decoded like any other."""
     from ortd.cli.output import note
     from ortd.core.channels import NEURAL_TYPES
 
@@ -114,8 +114,8 @@ def _note_what_brainvision_loses(stream: "Stream") -> None:
     ]
     if unfit:
         note(
-            "Note: BrainVision has no channel types or bad marks. "
-            f"When you read it, name {listing(unfit)} in signal.exclude."
+            "Note: BrainVision has no channel types or bad marks. ortd reads them from the header's comment, "
+            f"but in another program you must leave out {listing(unfit)} yourself."
         )
 
 
@@ -162,13 +162,14 @@ def run(
         with output.progress(f"Exporting {recording.name}"):
             stamped = recording.markers + answers.get(_signal_file(recording), [])
             n_samples, markers = export.markers_on_sample_count(recording, stamped, settings.signal.max_gap)
+            moved = export.with_spans_on_sample_count(recording, settings.signal.max_gap)
             if kind == Format.BIDS:
                 task = task_of(settings).bids_name or settings.task.paradigm
-                paths[index] = export.write_bids(recording, markers, out, subject, index + 1, task)
+                paths[index] = export.write_bids(moved, markers, out, subject, index + 1, task)
             elif kind == Format.BRAINVISION:
-                export.write_brainvision(recording, markers, paths[index])
+                export.write_brainvision(moved, markers, paths[index])
             else:
-                export.write_fif(recording, n_samples, markers, paths[index])
+                export.write_fif(moved, n_samples, markers, paths[index])
         _note_backward_steps(recording, settings.signal.max_gap)
 
     if kind == Format.BRAINVISION:

@@ -6,7 +6,9 @@ folder or above it, and has no entity that the recording lacks. The nearest one 
 """
 
 import json
+import math
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,10 +17,14 @@ from typing import Any
 
 import numpy as np
 
-from ortd.core.channels import channel_type, contact_name, locate
+from ortd.core.channels import NEURAL_TYPES, channel_type, contact_name, locate
+from ortd.core.datatypes import Stream
 from ortd.core.errors import OrtdError, listing
 from ortd.core.files import read_text
-from ortd.io.recording import Source
+from ortd.io.bids_filters import declared_filters
+from ortd.io.prefiltering import Filter, in_words, pass_band, with_pass_band
+from ortd.io.recording import Recording, Source
+from ortd.io.spans import with_joins
 from ortd.io.tables import Table, read_table
 
 #: The dataset's root is at most the fourth folder up from a recording, in root/sub-01/ses-01/eeg/.
@@ -128,8 +134,30 @@ def _optional_texts(table: Table, name: str) -> list[str]:
     return [""] * len(table.rows) if column is None else table.texts(column)
 
 
+def _cutoffs(table: Table, name: str) -> list[float]:
+    """A column of frequencies, with NaN for a cell that holds none, such as `DC`."""
+    cells = (
+        re.fullmatch(r"(\d*\.?\d+(?:e-?\d+)?) ?(hz)?", text.casefold())
+        for text in _optional_texts(table, name)
+    )
+    return [float(cell[1]) if cell else math.nan for cell in cells]
+
+
+def _filters_of_channels(table: Table, picks: Sequence[int | None], stream: Stream) -> list[Filter]:
+    """The filters of the brain's channels. Those of a muscle's are no concern of a prediction."""
+    filters = []
+    for index, low, high in zip(
+        picks, _cutoffs(table, "low_cutoff"), _cutoffs(table, "high_cutoff"), strict=True
+    ):
+        if index is not None and stream.ch_types[index] in NEURAL_TYPES:
+            # Some data sets take `low_cutoff` for the edge of the low-pass.
+            edges = (high, low) if low > high > 0 else (low, high)
+            filters += pass_band(*edges, stream.sfreq)
+    return filters
+
+
 def _apply_channels(source: Source, sidecar: Path) -> None:
-    """Take the channels' types, and which of them are bad, from channels.tsv."""
+    """Take the channels' types, their filters, and which of them are bad, from channels.tsv."""
     stream = source.stream
     table = read_table(sidecar, ["name", "type"])
     names = table.texts(_required_column(table, "name"))
@@ -146,6 +174,9 @@ def _apply_channels(source: Source, sidecar: Path) -> None:
             if status.casefold() == "bad":
                 bads.append(stream.ch_names[index])
     source.stream = replace(stream, ch_types=tuple(ch_types), bads=tuple(dict.fromkeys(bads)))
+    source.prefiltering = with_pass_band(
+        source.prefiltering, _filters_of_channels(table, picks, source.stream)
+    )
 
     unmatched = [name for name, index in zip(names, picks, strict=True) if index is None]
     if unmatched:
@@ -200,13 +231,32 @@ def _apply_electrodes(source: Source, path: Path) -> None:
     source.notes += problems[:1]
 
 
+def _description(path: Path) -> dict[str, Any]:
+    """The keys of the recording's JSON sidecars."""
+    datatype = path.stem.rpartition("_")[2]
+    return _merged(_applicable(path, f"{datatype}.json"))
+
+
+def with_joins_between_epochs(recording: Recording, path: Path) -> Recording:
+    """A file whose RecordingType is `epoched` holds stretches of EpochLength seconds, laid end to end."""
+    description = _description(path)
+    kind = description.get("RecordingType")
+    length = description.get("EpochLength")
+    sfreq = recording.stream.sfreq
+    if kind == "epoched" and not recording.joins and isinstance(length, int | float) and length * sfreq >= 1:
+        n_samples = round(recording.duration * sfreq)
+        # The length may have been taken from the first sample to the last, which is one period short.
+        per_epoch = round(length * sfreq)
+        if n_samples % per_epoch and not n_samples % (per_epoch + 1):
+            per_epoch += 1
+        return with_joins(recording, (np.arange(per_epoch, n_samples, per_epoch) / sfreq).tolist())
+    return recording
+
+
 def apply_sidecars(recording: Source, path: Path) -> None:
     """Take the channel types, the bad channels, the positions and any earlier filtering from the sidecars."""
+    recording.prefiltering = in_words([recording.prefiltering, *declared_filters(_description(path))])
     channels_table = find_sidecar(path, "channels.tsv")
     if channels_table:
         _apply_channels(recording, channels_table)
     _apply_electrodes(recording, path)
-    datatype = path.stem.rpartition("_")[2]
-    filters = _merged(_applicable(path, f"{datatype}.json")).get("SoftwareFilters")
-    if isinstance(filters, dict) and filters:
-        recording.prefiltering = f"software filters {', '.join(filters)}"

@@ -5,21 +5,23 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import mne
 import numpy as np
 
 from ortd.core.channels import NEURAL_TYPES, locate
-from ortd.core.datatypes import Array, Marker, Stream
+from ortd.core.datatypes import Array, Marker
 from ortd.core.errors import OrtdError, import_extra, listing
 from ortd.core.markers import JOIN
 from ortd.core.outputs import saving_into, scratch_folder
 from ortd.core.stream_info import info_for
-from ortd.io.formats import mne_private
+from ortd.io.export_brainvision import write_brainvision as write_brainvision
+from ortd.io.formats import brainvision, mne_private
 from ortd.io.formats import xdf_chunks as xdf
 from ortd.io.formats.mne_files import quietly
-from ortd.io.recording import Recording
+from ortd.io.prefiltering import Filter, filters_of
+from ortd.io.recording import BadSpan, Recording
 from ortd.io.run.layout import Run
 from ortd.io.run.signal import entries_by_file
 from ortd.io.survey import survey
@@ -30,8 +32,6 @@ _ROUNDING_SECONDS = 1e-9
 _LATEST_IN_PERIOD = 0.99
 #: An XDF file gets a landmark, from which it can be read after damage, once in so many chunks.
 _CHUNKS_PER_LANDMARK = 20
-#: A filter's edge, as `Source.prefiltering` words it.
-_FILTER_EDGE = re.compile(r"(high|low)-pass (\d[\d.e+-]*) Hz")
 
 
 def exclusions(run: Run) -> dict[str, list[list[str]]]:
@@ -64,9 +64,16 @@ def with_bad_channels_marked(
     return replace(recording, stream=replace(stream, ch_types=ch_types, bads=bads))
 
 
-def _stated_filters(recording: Recording) -> dict[str, float]:
-    """The edges in Hz that the source's header states, as `highpass` and `lowpass`."""
-    return {f"{side}pass": float(hertz) for side, hertz in _FILTER_EDGE.findall(recording.prefiltering)}
+def _pass_band(recording: Recording) -> dict[str, float]:
+    """The edges in Hz of the band that all the declared filters leave, as `highpass` and `lowpass`."""
+    edges = {}
+    for side, narrowest in (("high", max), ("low", min)):
+        cutoffs = [
+            found.hertz for found in filters_of(recording.prefiltering) if found.side == side and found.hertz
+        ]
+        if cutoffs:
+            edges[f"{side}pass"] = narrowest(cutoffs)
+    return edges
 
 
 def _place_in_chunk(positions: Array, times: Array, stamps: Array, n_before: int, sfreq: float) -> None:
@@ -85,17 +92,17 @@ def _place_in_chunk(positions: Array, times: Array, stamps: Array, n_before: int
     positions[to_place] = (n_before + sample_before + share_of_period)[to_place]
 
 
-def markers_on_sample_count(
-    recording: Recording, markers: Sequence[Marker], max_gap: float
-) -> tuple[int, list[Marker]]:
-    """Time the markers by the count of samples, for the formats that cannot hold a gap.
+class _SampleCount(NamedTuple):
+    """How many samples there are, where among them some times lie, and the samples that follow a join."""
 
-    Each gap of more than `max_gap` seconds becomes a join, and the markers move with the signal. Returns the
-    number of samples, and the markers and the joins on the new timeline.
-    """
+    n_samples: int
+    positions: Array
+    joins: list[int]
+
+
+def _count_samples(recording: Recording, times: Array, max_gap: float) -> _SampleCount:
     sfreq = recording.stream.sfreq
     stamps_before_gaps = [time for time, _ in survey(recording, max_gap).gaps]
-    times = np.array([marker.time for marker in markers])
     positions = np.full(len(times), np.nan)
     join_samples: set[int] = set()
     n_samples = 0
@@ -109,11 +116,43 @@ def markers_on_sample_count(
 
     # What came before the first sample or after the last keeps its order, at that edge.
     positions = np.clip(np.nan_to_num(positions), 0, n_samples - 1)
+    return _SampleCount(n_samples, positions, [sample for sample in join_samples if 0 < sample < n_samples])
+
+
+def markers_on_sample_count(
+    recording: Recording, markers: Sequence[Marker], max_gap: float
+) -> tuple[int, list[Marker]]:
+    """Time the markers by the count of samples, for the formats that cannot hold a gap.
+
+    Each gap of more than `max_gap` seconds becomes a join, and the markers move with the signal. Returns the
+    number of samples, and the markers and the joins on the new timeline. The marker with which a bad span
+    begins is left out, since the span itself is written.
+    """
+    sfreq = recording.stream.sfreq
+    span_starts = {(round(span.start * sfreq), span.label) for span in recording.bad_spans}
+    markers = [marker for marker in markers if (round(marker.time * sfreq), marker.label) not in span_starts]
+    count = _count_samples(recording, np.array([marker.time for marker in markers]), max_gap)
     moved = [
-        Marker(position / sfreq, marker.label) for position, marker in zip(positions, markers, strict=True)
+        Marker(position / sfreq, marker.label)
+        for position, marker in zip(count.positions, markers, strict=True)
     ]
-    joins = [Marker(sample / sfreq, JOIN) for sample in join_samples if 0 < sample < n_samples]
-    return n_samples, sorted(moved + joins, key=lambda marker: marker.time)
+    joins = [Marker(sample / sfreq, JOIN) for sample in count.joins]
+    return count.n_samples, sorted(moved + joins, key=lambda marker: marker.time)
+
+
+def with_spans_on_sample_count(recording: Recording, max_gap: float) -> Recording:
+    """The recording with its bad spans moved as `markers_on_sample_count` moves its markers."""
+    if not recording.bad_spans:
+        return recording
+    period = 1 / recording.stream.sfreq
+    # A span's end is the sample after its last, which a gap may have moved away.
+    firsts_and_lasts = [(span.start, max(span.start, span.end - period)) for span in recording.bad_spans]
+    positions = _count_samples(recording, np.ravel(firsts_and_lasts), max_gap).positions
+    spans = [
+        span._replace(start=first * period, end=(last + 1) * period)
+        for span, (first, last) in zip(recording.bad_spans, positions.reshape(-1, 2).tolist(), strict=True)
+    ]
+    return replace(recording, bad_spans=tuple(spans))
 
 
 class _Volts:
@@ -154,14 +193,23 @@ class _Volts:
 
 def _annotate(raw: Any, recording: Recording, markers: Sequence[Marker]) -> None:
     raw.info["bads"] = list(recording.stream.bads)
-    onsets = [marker.time for marker in markers]
-    labels = [_one_line(marker.label) for marker in markers]
-    raw.set_annotations(mne.Annotations(onsets, 0, labels))
+    points = [BadSpan(time, time, (), label) for time, label in markers]
+    annotations = [*points, *recording.bad_spans]
+    raw.set_annotations(
+        mne.Annotations(
+            onset=[each.start for each in annotations],
+            duration=[each.end - each.start for each in annotations],
+            description=[brainvision.one_line(each.label) for each in annotations],
+            ch_names=[each.channels for each in annotations],
+        )
+    )
 
 
-def _one_line(text: str) -> str:
-    """The text with a space for each control character."""
-    return re.sub(r"[\0-\x1f]", " ", text)
+def _fif_description(recording: Recording) -> str:
+    """MNE's info holds a pass band, and no more. So the filters are also told in a line of their own."""
+    filters = f"{brainvision.FILTERS_TITLE}: {brainvision.one_line(recording.prefiltering)}"
+    lines = [recording.description, filters if recording.prefiltering else ""]
+    return "\n".join(filter(None, lines))
 
 
 def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], path: Path) -> None:
@@ -176,9 +224,9 @@ def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], p
     guard = mne_private.guarded("write a FIF file", "Give a name that ends in .vhdr")
     with quietly(), saving_into(path.parent) as scratch, guard:
         info = mne.create_info(list(stream.ch_names), stream.sfreq, list(stream.ch_types))
-        info["description"] = recording.description or None
+        info["description"] = _fif_description(recording) or None
         # This is MNE's public way to state a filter without applying it.
-        info = mne.Info.from_json_dict(info.to_json_dict() | _stated_filters(recording))
+        info = mne.Info.from_json_dict(info.to_json_dict() | _pass_band(recording))
         raw = mne_private.streamed_raw(info, n_samples, _Volts(recording).read)
         _annotate(raw, recording, markers)
         raw.save(scratch / path.name, fmt="single")
@@ -196,83 +244,25 @@ def write_xdf(recording: Recording, path: Path) -> None:
                 file.write(xdf.landmark(chunk.stamps[-1]))
 
 
-def _brainvision_field(text: str) -> str:
-    r"""Commas separate BrainVision's fields, so the format writes one within a field as \1."""
-    return _one_line(text).replace(",", r"\1")
+def _bids_filters(filters: Sequence[Filter]) -> dict[str, dict[str, Any]] | str:
+    described = {}
+    for found in filters:
+        parameters = {"cutoff (Hz)": found.hertz, "phase": found.phase}
+        described[str(found)] = {key: value for key, value in parameters.items() if value}
+    return described or "n/a"
 
 
-def _brainvision_channels(stream: Stream) -> list[str]:
-    """A line for each channel: Ch<number>=<name>,<reference>,<resolution>,<unit>."""
-    lines = []
-    channels = zip(stream.ch_names, stream.ch_types, stream.scales, strict=True)
-    for number, (name, kind, scale) in enumerate(channels, 1):
-        resolution_and_unit = "1,n/a" if kind == "stim" else f"{scale!r},µV"
-        lines.append(f"Ch{number}={_brainvision_field(name)},,{resolution_and_unit}")
-    return lines
+def _correct_sidecar(data_file: Path, recording: Recording) -> None:
+    """State the filters that may have read ahead, as software's.
 
-
-def _brainvision_header(recording: Recording, stem: str) -> list[str]:
-    stream = recording.stream
-    lines = [
-        f"MarkerFile={stem}.vmrk",
-        "DataFormat=BINARY",
-        "DataOrientation=MULTIPLEXED",
-        f"NumberOfChannels={len(stream.ch_names)}",
-        f"SamplingInterval={1e6 / stream.sfreq!r}",  # In microseconds.
-        "",
-        "[Binary Infos]",
-        "BinaryFormat=IEEE_FLOAT_32",
-        "",
-        "[Channel Infos]",
-        *_brainvision_channels(stream),
-    ]
-    # The format has no field for either, so they are told to whoever reads the header.
-    remarks = {"Bad channels": ", ".join(stream.bads), "Earlier filtering": recording.prefiltering}
-    comment = [f"{title}: {_one_line(text)}" for title, text in remarks.items() if text]
-    if comment:
-        lines += ["", "[Comment]", *comment]
-    return lines
-
-
-def _brainvision_markers(markers: Sequence[Marker], sfreq: float) -> list[str]:
-    """A line for each marker: Mk<number>=<type>,<label>,<sample, from 1>,<length>,<channel, or 0 for all>."""
-    lines = ["", "[Marker Infos]"]
-    for number, (time, label) in enumerate(markers, 1):
-        sample = round(time * sfreq) + 1
-        lines.append(f"Mk{number}=Comment,{_brainvision_field(label)},{sample},1,0")
-    return lines
-
-
-def _write_brainvision_text(path: Path, kind: str, stem: str, lines: list[str]) -> None:
-    """Write the header or the marker file, which begin alike."""
-    top = [
-        f"Brain Vision Data Exchange {kind} File Version 1.0",
-        "",
-        "[Common Infos]",
-        "Codepage=UTF-8",
-        f"DataFile={stem}.eeg",
-    ]
-    path.write_text("\n".join([*top, *lines, ""]), encoding="utf-8", newline="\r\n")
-
-
-def write_brainvision(recording: Recording, markers: Sequence[Marker], path: Path) -> None:
-    """Write the format's three plain files. The libraries that write it need all the signal in memory."""
-    stem = path.stem
-    with saving_into(path.parent) as scratch:
-        with (scratch / f"{stem}.eeg").open("wb") as file:
-            for chunk in recording.chunks():
-                file.write(chunk.data.astype("<f4").tobytes())
-        _write_brainvision_text(
-            scratch / f"{stem}.vhdr", "Header", stem, _brainvision_header(recording, stem)
-        )
-        marker_lines = _brainvision_markers(markers, recording.stream.sfreq)
-        _write_brainvision_text(scratch / f"{stem}.vmrk", "Marker", stem, marker_lines)
-
-
-def _retract_manufacturer(data_file: Path) -> None:
-    """mne-bids takes the amplifier's maker from the file's suffix, which here says nothing of it."""
+    mne-bids takes the amplifier's maker from the file's suffix, which here says nothing of it.
+    """
+    filters = filters_of(recording.prefiltering)
     sidecar = data_file.with_suffix(".json")
-    fields = json.loads(sidecar.read_text(encoding="utf-8-sig")) | {"Manufacturer": "n/a"}
+    fields = json.loads(sidecar.read_text(encoding="utf-8-sig")) | {
+        "Manufacturer": "n/a",
+        "SoftwareFilters": _bids_filters([found for found in filters if found.phase != "causal"]),
+    }
     sidecar.write_text(json.dumps(fields, indent=4, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
@@ -281,7 +271,7 @@ def _retract_filters(data_file: Path, recording: Recording) -> None:
     entities = data_file.stem.rpartition("_")[0]
     table = data_file.with_name(f"{entities}_channels.tsv")
     header, *rows = (line.split("\t") for line in table.read_text(encoding="utf-8-sig").splitlines())
-    stated = _stated_filters(recording)
+    stated = _pass_band(recording)
     for row, kind in zip(rows, recording.stream.ch_types, strict=True):
         for column, edge in (("low_cutoff", "highpass"), ("high_cutoff", "lowpass")):
             row[header.index(column)] = str(stated.get(edge, "n/a")) if kind in NEURAL_TYPES else "n/a"
@@ -315,6 +305,6 @@ def write_bids(
             raw.set_channel_types(dict(zip(raw.ch_names, stream.ch_types, strict=True)))
             _annotate(raw, recording, markers)
             written = Path(mne_bids.write_raw_bids(raw, target).fpath)
-        _retract_manufacturer(written)
+        _correct_sidecar(written, recording)
         _retract_filters(written, recording)
         return written

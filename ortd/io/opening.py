@@ -22,6 +22,7 @@ from ortd.io.formats.nwb import read_nwb
 from ortd.io.formats.xdf import read_xdf
 from ortd.io.marking import with_go_at_zero, with_markers
 from ortd.io.recording import Epochs, Recording
+from ortd.io.table_spans import with_spans_of_table
 
 _XDF = (".xdf", ".xdfz", ".xdf.gz")
 #: The formats that MNE reads in which a recording is a folder: EGI, CTF and MEF3.
@@ -222,7 +223,8 @@ def name_of(given: Any) -> str:
 
 def _marked(source: Recording | Epochs, settings: Settings, events: Path | None) -> Recording | Epochs:
     if isinstance(source, Recording):
-        return with_markers(source, settings, events)
+        marked = with_markers(source, settings, events)
+        return with_spans_of_table(marked, events, settings) if events else marked
     if events:
         raise OrtdError(f"{source.name} holds epochs, which carry their own events. Leave out --events.")
     return with_go_at_zero(source, settings.task.epoch_go)
@@ -251,5 +253,6 @@ def open_recording(path: Path | Any, settings: Settings, events: Path | None = N
 
     source.chunks = chunks
     if bids.is_bids(path):
+        source = bids.with_joins_between_epochs(source, path)
         events = events or bids.find_sidecar(path, "events.tsv")
     return _marked(source, settings, events)

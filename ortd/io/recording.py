@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,15 @@ _LEAST_BLOCK_SAMPLES = 512
 _EPOCHS_EXAMINED = 12
 
 
+class BadSpan(NamedTuple):
+    """Signal that is annotated as bad, in seconds. If it names no `channels`, all of them are bad."""
+
+    start: float
+    end: float
+    channels: tuple[str, ...] = ()
+    label: str = "BAD"
+
+
 @dataclass(kw_only=True)
 class Source:
     """What continuous signal and epochs have in common. All times are in seconds."""
@@ -28,7 +39,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     #: What suggests that it is being misread, by the code of the check that says so.
     doubts: dict[str, str] = field(default_factory=dict)
-    #: The filtering that the file's header says was done before.
+    #: The filtering that the file's header says was done before, in the words of `prefiltering.in_words`.
     prefiltering: str = ""
     #: The electrodes' (x, y, z) in metres, by the channel's name.
     positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
@@ -48,8 +59,15 @@ class Recording(Source):
     description: str = ""
     #: The times at which two stretches of signal were joined.
     joins: tuple[float, ...] = ()
-    #: The (start, end) of each stretch that is annotated as bad.
-    bad_spans: tuple[tuple[float, float], ...] = ()
+    bad_spans: tuple[BadSpan, ...] = ()
+    #: The date and time at which the measurement began, if the file says so.
+    meas_date: datetime | None = None
+    #: How long after that the recording's time zero comes. It is more than 0 once the start has been cropped.
+    first_time: float = 0.0
+
+    def __post_init__(self) -> None:
+        # A span may be given as a plain (start, end).
+        self.bad_spans = tuple(BadSpan(*span) for span in self.bad_spans)
 
 
 @dataclass(kw_only=True)
@@ -65,6 +83,8 @@ class Epochs(Source):
     baseline_end: float | None = None
     #: The numbers of the epochs whose predecessor was rejected.
     follow_rejected: frozenset[int] = frozenset()
+    #: The bad spans by the number of their epoch, in seconds from that epoch's first sample.
+    bad_spans: dict[int, list[BadSpan]] = field(default_factory=dict)
 
     def n_before(self, cutoff: float) -> int:
         """How many samples of an epoch lie at or before this time."""

@@ -20,6 +20,7 @@ from ortd.core.datatypes import Array, Chunk, Stream
 from ortd.core.errors import OrtdError, listing
 from ortd.core.files import decode
 from ortd.core.settings import Settings
+from ortd.io.prefiltering import in_words, pass_band
 from ortd.io.recording import Recording, block_size
 
 #: How a BCI2000 file begins, with and without a version number.
@@ -110,6 +111,18 @@ def _sfreq(header: _Bci2000Header) -> float:
     return rate * 1000 if unit == "kHz" else rate
 
 
+def _prefiltering(header: _Bci2000Header, sfreq: float) -> str:
+    """The amplifier's pass band, for the source modules that set one."""
+
+    def number(name: str) -> float:
+        words = _parameter(header, name)
+        return _number_and_unit(words[0])[0] if words else np.nan
+
+    if number("FilterEnabled") != 1:
+        return ""
+    return in_words(pass_band(number("FilterHighPass"), number("FilterLowPass"), sfreq, "causal"))
+
+
 def _states(header: _Bci2000Header) -> dict[str, _StateBits]:
     return {
         name: _StateBits(int(n_bits), int(byte), int(bit))
@@ -164,5 +177,6 @@ def read_bci2000(path: Path, settings: Settings) -> Recording:
         duration=n_samples / sfreq,
         markers=[],
         notes=[f"States that signal.triggers could name: {listing(unread, 30)}."] if unread else [],
+        prefiltering=_prefiltering(header, sfreq),
         chunks=chunks,
     )

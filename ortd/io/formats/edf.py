@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,30 @@ from ortd.core.channels import NEURAL_TYPES, locate
 from ortd.core.datatypes import Array, Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.core.files import decode
+from ortd.core.markers import JOIN
+from ortd.io.formats.biosemi import status_flags
 from ortd.io.formats.edf_header import BDF_SAMPLE_BYTES, EdfHeader, Signal, read_header
+from ortd.io.prefiltering import Filter
+from ortd.io.recording import BadSpan
+from ortd.io.spans import is_bad
 
 #: EDF+ keeps annotations in lists of the form: onset [0x15 duration] 0x14 text 0x14 text 0x14 ... 0x00.
 _END_OF_TEXT = b"\x14"
 _END_OF_LIST = b"\0"
-_ONSET = re.compile(rb"([+-]\d+\.?\d*)(?:\x15[\d.]*)?")
+_ONSET = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*|\.\d+)?[\d.]*)?")
 _THREE_DECIMALS = re.compile(rb"\.\d{3}")
 #: The low 17 bits of a BDF file's Status channel are read as the trigger code.
 _STATUS_CODE_MASK = 0x1FFFF
 #: A record that starts within so many seconds of the end of the one before follows it with no pause.
 _PAUSE_TOLERANCE_SECONDS = 1e-3
+#: So many records of the Status channel are searched for flags at once.
+_RECORDS_AT_ONCE = 100
+
+
+class _Annotation(NamedTuple):
+    time: float
+    label: str
+    duration: float
 
 
 @dataclass
@@ -43,6 +57,11 @@ class Layout:
     #: Each record's start (records,) in seconds. It is None unless the recording was paused.
     record_starts: Array | None = None
     markers: list[Marker] = field(default_factory=list)
+    bad_spans: list[BadSpan] = field(default_factory=list)
+
+    @property
+    def n_records(self) -> int:
+        return (self.path.stat().st_size - self.header_bytes) // self.record_bytes
 
     @property
     def is_bdf(self) -> bool:
@@ -53,6 +72,11 @@ class Layout:
         # MNE would bring them to one rate with a filter that reads ahead in time.
         names = [signal.name for signal in self.unread if not signal.holds_text]
         return [f"Left out, being at another rate: {listing(names)}."] if names else []
+
+    def filters(self, sfreq: float) -> list[Filter]:
+        """The filters of the brain's channels. Those of a muscle's are no concern of a prediction."""
+        neural = [signal for signal in self.usual if signal.kind in NEURAL_TYPES]
+        return [found for signal in neural for found in signal.filters(sfreq)]
 
     def stamps(self, samples: Array, sfreq: float) -> Array:
         """The times in seconds of the samples with these numbers, allowing for any pauses."""
@@ -69,7 +93,7 @@ class Layout:
                 file.seek(first_byte + record * self.record_bytes)
                 yield file.read(signal.samples_per_record * self.sample_bytes)
 
-    def _integers(self, signal: Signal, records: range) -> Array:
+    def integers(self, signal: Signal, records: range) -> Array:
         """A signal's stored integers. They are put together by hand, since NumPy has none of 24 bits."""
         content = b"".join(self.parts(signal, records))
         stored = np.frombuffer(content, np.uint8).reshape(-1, self.sample_bytes)
@@ -89,7 +113,7 @@ class Layout:
         usual_samples = np.maximum(np.arange(start - 1, stop), 0)
         latest = usual_samples * per_record // self.usual[0].samples_per_record
         records = range(latest[0] // per_record, latest[-1] // per_record + 1)
-        values = self._integers(line, records)
+        values = self.integers(line, records)
         latest_in_values = latest - records.start * per_record
         if line.is_port and self.is_bdf:
             return _keeping_pulses(values & _STATUS_CODE_MASK, latest_in_values).astype(float)
@@ -132,7 +156,7 @@ def _keeping_pulses(values: Array, latest: Array) -> Array:
     return np.asarray(blocks[np.arange(len(blocks)), farthest])
 
 
-def _annotations(content: bytes) -> Iterator[Marker]:
+def _annotations(content: bytes) -> Iterator[_Annotation]:
     """A record's annotations. The first has no label, and tells when the record starts."""
     for annotation_list in content.split(_END_OF_LIST):
         head, *texts = annotation_list.removesuffix(_END_OF_TEXT).split(_END_OF_TEXT)
@@ -147,38 +171,57 @@ def _annotations(content: bytes) -> Iterator[Marker]:
             if next_onset and text_follows and (began_as_record_start or _THREE_DECIMALS.search(text)):
                 onset = next_onset
             else:
-                yield Marker(float(onset[1]), decode(text))
+                yield _Annotation(float(onset[1]), decode(text), float(onset[2] or 0))
 
 
-def _without_channels(annotations: list[Marker], ch_names: set[str], time_zero: float) -> list[Marker]:
-    """Markers from `time_zero`. MNE writes an annotation once for each channel of it, as `label@@channel`."""
-    markers = []
+def _add_annotations(layout: Layout, annotations: list[_Annotation], time_zero: float) -> None:
+    """Give the layout its markers and its bad spans, counted from `time_zero`.
+
+    MNE writes an annotation once for each channel of it, as `label@@channel`.
+    """
+    ch_names = {signal.name for signal in layout.usual}
     seen = set()
-    for time, text in annotations:
+    for onset, text, duration in annotations:
+        time = onset - time_zero
         label, separator, channel = text.rpartition("@@")
-        if not (separator and channel in ch_names):
-            markers.append(Marker(time - time_zero, text))
+        channels = (channel,) if separator and channel in ch_names else ()
+        if not channels:
+            label = text
+            layout.markers.append(Marker(time, label))
         elif (time, label) not in seen:
             seen.add((time, label))
-            markers.append(Marker(time - time_zero, label))
-    return markers
+            layout.markers.append(Marker(time, label))
+        if is_bad(label) and duration > 0:
+            layout.bad_spans.append(BadSpan(time, time + duration, channels, label))
 
 
-def _read_annotations(layout: Layout, text_signals: list[Signal]) -> tuple[list[Marker], Array]:
-    """The markers, and each record's start (records,) in seconds, which is NaN where it states none."""
-    n_records = (layout.path.stat().st_size - layout.header_bytes) // layout.record_bytes
+def _add_status_flags(layout: Layout, status: Signal, record_seconds: float) -> None:
+    """BioSemi's pauses become joins, and the times at which its CMS was out of range become bad spans."""
+    records = range(layout.n_records)
+    flags = status_flags(
+        layout.integers(status, records[first : first + _RECORDS_AT_ONCE])
+        for first in records[::_RECORDS_AT_ONCE]
+    )
+    sfreq = status.samples_per_record / record_seconds
+    layout.markers += [Marker(time, JOIN) for time in layout.stamps(flags.resumes, sfreq).tolist()]
+    for first, last in layout.stamps(flags.out_of_range - [0, 1], sfreq).tolist():
+        layout.bad_spans.append(BadSpan(first, last + 1 / sfreq, label="BAD_CMS_out_of_range"))
+
+
+def _read_annotations(layout: Layout, text_signals: list[Signal]) -> Array:
+    """Add the annotations, and return each record's start (records,) in seconds: NaN where it states none."""
     record_starts = []
     labelled = []
     for signal in text_signals:
-        for content in layout.parts(signal, range(n_records)):
+        for content in layout.parts(signal, range(layout.n_records)):
             annotations = list(_annotations(content))
             labelled += [annotation for annotation in annotations if annotation.label]
             if signal is text_signals[0]:
                 states_start = annotations and not annotations[0].label
                 record_starts.append(annotations[0].time if states_start else np.nan)
     time_zero = float(np.nan_to_num(record_starts[0])) if record_starts else 0.0
-    ch_names = {signal.name for signal in layout.usual}
-    return _without_channels(labelled, ch_names, time_zero), np.array(record_starts)
+    _add_annotations(layout, labelled, time_zero)
+    return np.array(record_starts)
 
 
 def _sort_signals(path: Path, header: EdfHeader, triggers: Sequence[str]) -> Layout:
@@ -212,10 +255,13 @@ def read_layout(path: Path, triggers: Sequence[str] = ()) -> Layout:
     header = read_header(path)
     layout = _sort_signals(path, header, triggers)
     text_signals = [signal for signal in header.signals if signal.holds_text]
-    layout.markers, starts = _read_annotations(layout, text_signals)
+    starts = _read_annotations(layout, text_signals)
     if header.allows_pauses and len(starts):
         if np.isnan(starts).any():
             raise OrtdError(f"{path} is damaged: record {np.isnan(starts).argmax() + 1} has no start time.")
         if not np.allclose(np.diff(starts), header.record_seconds, atol=_PAUSE_TOLERANCE_SECONDS):
             layout.record_starts = starts - starts[0]
+    status = next((signal for signal in layout.usual if signal.name.casefold() == "status"), None)
+    if layout.is_bdf and status and layout.n_records and header.record_seconds > 0:
+        _add_status_flags(layout, status, header.record_seconds)
     return layout

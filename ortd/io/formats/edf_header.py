@@ -5,6 +5,7 @@ each signal, arranged by field: every signal's label, then every signal's transd
 the file is data records of equal duration, each with a fixed number of samples of each signal in turn.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 from ortd.core.channels import channel_type, microvolts_per
 from ortd.core.files import decode
+from ortd.io.prefiltering import Filter, cutoff_of_time_constant, filters_described_in, pass_band
 
 #: A sample is a little-endian signed integer of so many bytes.
 EDF_SAMPLE_BYTES = 2
@@ -41,7 +43,11 @@ _PHYSICAL_MINIMUM = _SignalField(offset=104, width=8)
 _PHYSICAL_MAXIMUM = _SignalField(offset=112, width=8)
 _DIGITAL_MINIMUM = _SignalField(offset=120, width=8)
 _DIGITAL_MAXIMUM = _SignalField(offset=128, width=8)
+_PREFILTERING = _SignalField(offset=136, width=80)
 _SAMPLES_PER_RECORD = _SignalField(offset=216, width=8)
+
+#: A filter as EDF+ words it, such as `HP:0.1Hz`. Clinical systems give a time constant, such as `TC:0.3s`.
+_FILTER = re.compile(r"(?i)\b(hp|lp|tc)f?\s*[:=]?\s*(\d*[.,]?\d+(?:e-?\d+)?)\s*(khz|s)?")
 
 _MICROVOLTS_IN_SHIFT_JIS = b"\x83\xcaV"
 #: The only spellings that MNE turns into volts.
@@ -63,6 +69,18 @@ class Signal:
     start_in_record: int
     gain: float
     offset: float
+    prefiltering: str
+
+    def filters(self, sfreq: float) -> list[Filter]:
+        """The filters that the header states, which may be the amplifier's or a later program's."""
+        stated = _FILTER.findall(self.prefiltering.casefold())
+        filters = [] if stated else filters_described_in(self.prefiltering)
+        for name, number, unit in stated:
+            hertz = float(number.replace(",", ".")) * (1000 if unit == "khz" else 1)
+            if name == "tc" or unit == "s":
+                hertz = cutoff_of_time_constant(hertz)
+            filters += pass_band(0, hertz, sfreq) if name == "lp" else pass_band(hertz, 0)
+        return filters
 
     @property
     def kind(self) -> str:
@@ -147,6 +165,7 @@ def _signals(fields: bytes, n_signals: int) -> Iterator[Signal]:
             start_in_record=start_in_record,
             gain=gain,
             offset=physical_minimum - digital_minimum * gain,
+            prefiltering=_text(read(_PREFILTERING, index)),
         )
         start_in_record += samples_per_record
 

@@ -3,14 +3,17 @@
 import shutil
 import tempfile
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
+import numpy as np
 from scipy.io import loadmat
 
 from ortd.core.errors import OrtdError, import_extra
 from ortd.io.formats.companions import find_companion
 from ortd.io.formats.foreign import begins
+from ortd.io.formats.matlab_histories import filters_in_eeglab_history
+from ortd.io.prefiltering import Filter
 
 #: An .fdt file is nothing but float32 samples.
 _BYTES_PER_SAMPLE = 4
@@ -24,15 +27,37 @@ def _pymatreader() -> Any:
     return import_extra("pymatreader", "formats", "An EEGLAB file in MATLAB's v7.3 format")
 
 
-def _named_signal(path: Path) -> tuple[str, int] | None:
-    """The signal file that a .set file names, and its size in bytes. None if it holds its own signal."""
-    wanted = ["EEG", "data", *_SHAPE_FIELDS]
+def _fields(path: Path, *names: str) -> dict[str, Any]:
+    """At least these fields of a .set file, as far as it has them."""
+    wanted = ["EEG", *names]
     if begins(path, _HDF5_BEGINS):
         fields = _pymatreader().read_mat(path, variable_names=wanted)
     else:
         fields = loadmat(path, variable_names=wanted, simplify_cells=True)
     while "EEG" in fields:  # Older files wrap their fields in a structure of this name.
         fields = fields["EEG"]
+    return dict(fields)
+
+
+class Records(NamedTuple):
+    """The `filters` in a data set's history, and the numbers of its epochs that are marked for rejection."""
+
+    filters: list[Filter]
+    marked_epochs: frozenset[int]
+
+
+def read_records(path: Path) -> Records:
+    fields = _fields(path, "history", "reject")
+    history = "\n".join(str(line) for line in np.ravel(fields.get("history", "")))
+    marks = fields.get("reject")
+    by_hand = marks.get("rejmanual") if isinstance(marks, dict) else None
+    marked = [] if by_hand is None else np.flatnonzero(by_hand).tolist()
+    return Records(filters_in_eeglab_history(history), frozenset(marked))
+
+
+def _named_signal(path: Path) -> tuple[str, int] | None:
+    """The signal file that a .set file names, and its size in bytes. None if it holds its own signal."""
+    fields = _fields(path, "data", *_SHAPE_FIELDS)
     if not isinstance(fields["data"], str):
         return None
     n_channels, n_times, n_trials = (int(fields.get(name, 1)) for name in _SHAPE_FIELDS)

@@ -12,6 +12,8 @@ import numpy as np
 from ortd.core.channels import channel_type, microvolts_per, unique_names
 from ortd.core.datatypes import Array
 from ortd.core.errors import OrtdError, import_extra, listing
+from ortd.io.formats.matlab_histories import filters_in_fieldtrip_cfg
+from ortd.io.prefiltering import Filter
 
 #: No brain signal varies by this many volts, so a signal with a larger SD is taken to be in microvolts.
 _TOO_MANY_VOLTS = 0.02
@@ -28,7 +30,11 @@ def _texts(value: Any) -> list[str]:
 def _structure(path: Path) -> dict[str, Any]:
     """The file's only raw structure, or else the one that is called `data`."""
     reader = import_extra("pymatreader", "formats", "A MATLAB file")
-    variables = reader.read_mat(path, ignore_fields=["previous"])
+    try:
+        variables = reader.read_mat(path)
+    except (RecursionError, TypeError, ValueError, NotImplementedError):
+        # The settings of earlier steps may nest very deeply, and hold any of MATLAB's objects.
+        variables = reader.read_mat(path, ignore_fields=["previous"])
     structures = {
         name: value
         for name, value in variables.items()
@@ -83,19 +89,36 @@ def _trial_times(structure: dict[str, Any]) -> list[Array]:
     return [np.asarray(row, float) for row in rows]
 
 
+def _time_zeros(structure: dict[str, Any], n_trials: int, n_times: int, samples_before: int) -> Array:
+    """The sample (trials,) of each trial's time zero. Without a `sampleinfo` that fits, they lie end to end.
+
+    `sampleinfo` has each trial's first and last sample in the recording, counted from 1.
+    """
+    edges = np.asarray(structure.get("sampleinfo", []), float)
+    if edges.shape == (n_trials, 2):
+        firsts, lasts = edges.T
+        # Trials that were appended from several recordings count their samples afresh.
+        if (lasts - firsts + 1 == n_times).all() and (np.diff(firsts) > 0).all():
+            return np.asarray(firsts.astype(int) - 1 + samples_before)
+    return np.arange(n_trials) * n_times
+
+
 def _as_epochs(structure: dict[str, Any], data: Array, info: Any, tmin: float) -> Any:
-    """The trials (trials, channels, times) laid end to end, labelled by the first column of `trialinfo`."""
+    """The trials (trials, channels, times), labelled by the first column of `trialinfo`."""
     n_trials, _, n_times = data.shape
     trialinfo = np.reshape(structure.get("trialinfo", np.ones(n_trials)), (n_trials, -1))
     conditions, condition_indices = np.unique(trialinfo[:, 0], return_inverse=True)
-    onsets = np.arange(n_trials) * n_times
+    onsets = _time_zeros(structure, n_trials, n_times, samples_before=round(-tmin * info["sfreq"]))
     events = np.c_[onsets, np.zeros_like(condition_indices), condition_indices + 1]
     event_id = {f"{condition:.12g}": code for code, condition in enumerate(conditions, 1)}
     return mne.EpochsArray(data, info, events, tmin=tmin, event_id=event_id)
 
 
-def open_fieldtrip(path: Path, has_unit: bool, notes: list[str]) -> Any:
-    """MNE's Raw for one trial, or else its Epochs. If the user `has_unit`, the numbers are not scaled."""
+def open_fieldtrip(path: Path, has_unit: bool, notes: list[str]) -> tuple[Any, list[Filter]]:
+    """MNE's Raw for one trial or else its Epochs, and the filters that were applied to it.
+
+    If the user `has_unit`, the numbers are not scaled.
+    """
     structure = _structure(path)
     labels = _texts(structure["label"])
     trial_times = _trial_times(structure)
@@ -113,6 +136,7 @@ def open_fieldtrip(path: Path, has_unit: bool, notes: list[str]) -> Any:
         is_neural = ~np.isin(ch_types, ("stim", "misc"))
         data *= _to_volts(data, [units.get(name, "") for name in labels], is_neural, notes)[:, None]
     info = mne.create_info(list(unique_names(labels, len(labels))), sfreq, ch_types)
+    filters = filters_in_fieldtrip_cfg(structure.get("cfg"))
     if len(trial_times) == 1:
-        return mne.io.RawArray(data[0], info)
-    return _as_epochs(structure, data, info, tmin=times[0])
+        return mne.io.RawArray(data[0], info), filters
+    return _as_epochs(structure, data, info, tmin=times[0]), filters

@@ -18,25 +18,20 @@ from ortd.core.datatypes import Array, Chunk, Marker, Stream
 from ortd.core.errors import OrtdError
 from ortd.core.markers import with_letters_restored
 from ortd.core.settings import Settings
-from ortd.io.formats.mne_private import stated_units
+from ortd.io.formats.mne_declarations import annotated_spans, filters_and_description, spans_of_epochs
+from ortd.io.formats.mne_private import rate_of_events, stated_units
 from ortd.io.formats.mne_readers import Opened, open_with_mne
 from ortd.io.recording import Epochs, Recording, block_size, split_at
+from ortd.io.spans import BREAK_SLACK_SAMPLES, is_join
 
-#: Annotations that mark where two stretches of signal were joined.
-_JOINS = re.compile(r"((bad|edge)[ _])?boundary|new segment/.*|comment/bad boundary")
 #: Annotations that span samples which were never recorded, and which MNE fills in.
 _HOLES = ("bad_acq_skip", "bad_disconnection")
 #: MNE's warnings that are passed on to the user: of a damaged file, and of markers that it dropped.
 _DAMAGE = re.compile("does not match the file size|Invalid tag|likely truncated")
 _LOST_MARKERS = re.compile("outside (the )?data range")
 
-#: A low-pass edge counts as a filter below this share of the Nyquist frequency, which is MNE's default edge.
-_LOWPASS_SHARE_OF_NYQUIST = 0.9
 #: A time that was stored as a short decimal may be wrong by so many seconds.
 _DECIMAL_ROUNDING_SECONDS = 1e-6
-#: EEGLAB and EGI put a break halfway between two samples. So a break precedes a sample even if its time is up
-#: to this share of a period after that sample's, which is a little less than a half.
-_BREAK_SLACK_SAMPLES = 0.45
 
 
 class _SampleSpan(NamedTuple):
@@ -75,16 +70,6 @@ def _stream(path: Path, opened: Opened, settings: Settings) -> Stream:
     microvolts = microvolts_per(settings.signal.unit) or 1e6
     scales = tuple(1.0 if kind == "stim" else microvolts for kind in ch_types)
     return Stream(path.name, float(info["sfreq"]), ch_names, ch_types, scales, tuple(info["bads"]))
-
-
-def _prefiltering(info: Any) -> str:
-    """The filters that the header states, in words."""
-    edges = []
-    if info["highpass"] > 0:
-        edges.append(f"high-pass {info['highpass']:g} Hz")
-    if 0 < info["lowpass"] < _LOWPASS_SHARE_OF_NYQUIST * info["sfreq"] / 2:
-        edges.append(f"low-pass {info['lowpass']:g} Hz")
-    return ", ".join(edges)
 
 
 def _positions(info: Any) -> dict[str, tuple[float, float, float]]:
@@ -126,7 +111,7 @@ def _count_readable_samples(raw: Any) -> int:
 
 
 def _sample_after_break(time: float, sfreq: float) -> int:
-    return math.floor(time * sfreq + (1 - _BREAK_SLACK_SAMPLES))
+    return math.floor(time * sfreq + (1 - BREAK_SLACK_SAMPLES))
 
 
 def _annotated_holes(raw: Any, n_samples: int, sfreq: float) -> list[_SampleSpan]:
@@ -172,21 +157,8 @@ def _all_annotations(opened: Opened, sfreq: float, is_paused: bool) -> list[Mark
     return [Marker(time, label) for time, label in zip(times.tolist(), labels, strict=True)]
 
 
-def _is_join(label: str) -> bool:
-    return bool(_JOINS.fullmatch(label.casefold()))
-
-
 def _is_hole(label: str) -> bool:
     return label.casefold() in _HOLES
-
-
-def _bad_spans(annotations: list[Marker], durations: list[float]) -> tuple[tuple[float, float], ...]:
-    """The (start, end) of the signal that is annotated as bad. Only MNE's annotations have `durations`."""
-    spans = []
-    for (time, label), duration in zip(annotations, durations, strict=False):
-        if label.casefold().startswith("bad") and duration > 0 and not _is_hole(label):
-            spans.append((time, time + duration))
-    return tuple(spans)
 
 
 class _RawSignal:
@@ -216,7 +188,7 @@ class _RawSignal:
         return self._n_samples / self._sfreq
 
     def sample_after_join(self, time: float) -> int:
-        earliest = time - _BREAK_SLACK_SAMPLES / self._sfreq
+        earliest = time - BREAK_SLACK_SAMPLES / self._sfreq
         return bisect_left(range(self._n_samples), earliest, key=self._stamp)
 
     def _blocks(self, stretch: range) -> Iterator[Chunk]:
@@ -244,24 +216,33 @@ def _continuous(path: Path, opened: Opened, settings: Settings) -> Recording:
     signal = _RawSignal(opened, n_samples, has_unit=microvolts_per(settings.signal.unit) is not None)
 
     annotations = _all_annotations(opened, stream.sfreq, signal.is_paused)
-    markers = [marker for marker in annotations if not _is_join(marker.label) and not _is_hole(marker.label)]
-    joins = tuple(time for time, label in annotations if _is_join(label))
+    markers = [marker for marker in annotations if not is_join(marker.label) and not _is_hole(marker.label)]
+    joins = tuple(time for time, label in annotations if is_join(label))
     restarts = [signal.sample_after_join(time) for time in joins]
+
+    spans = [
+        span
+        for span in annotated_spans(raw.annotations, [time for time, _ in annotations])
+        if not _is_hole(span.label)
+    ]
+    prefiltering, description = filters_and_description(opened)
 
     origin = stretches[0].start / stream.sfreq
     return Recording(
         name=path.name,
         stream=stream,
         notes=opened.notes,
-        prefiltering=_prefiltering(raw.info),
+        prefiltering=prefiltering,
         positions=_positions(raw.info),
         duration=signal.end() - origin,
         origin=origin,
         markers=markers,
         chunks=lambda: signal.chunks(stretches, restarts),
-        description=raw.info["description"] or "",
+        description=description,
         joins=joins,
-        bad_spans=_bad_spans(annotations, raw.annotations.duration.tolist()),
+        meas_date=raw.info["meas_date"],
+        first_time=float(raw.first_time),
+        bad_spans=(*spans, *opened.bad_spans),
     )
 
 
@@ -281,7 +262,7 @@ def _epochs(path: Path, opened: Opened, settings: Settings) -> Epochs:
     labels = {code: with_letters_restored(name) for name, code in epochs.event_id.items()}
     in_time_order = np.argsort(epochs.events[:, 0], kind="stable")
     events = epochs.events[in_time_order]
-    markers = [Marker(float(sample / sfreq), labels[code]) for sample, _, code in events]
+    markers = [Marker(float(sample / rate_of_events(epochs)), labels[code]) for sample, _, code in events]
 
     def read(index: int) -> Array:
         with quietly():
@@ -291,7 +272,7 @@ def _epochs(path: Path, opened: Opened, settings: Settings) -> Epochs:
         name=path.name,
         stream=_stream(path, opened, settings),
         notes=opened.notes,
-        prefiltering=_prefiltering(epochs.info),
+        prefiltering=filters_and_description(opened)[0],
         positions=_positions(epochs.info),
         duration=len(epochs) * len(epochs.times) / sfreq,
         markers=markers,
@@ -299,6 +280,7 @@ def _epochs(path: Path, opened: Opened, settings: Settings) -> Epochs:
         read=read,
         baseline_end=float(epochs.baseline[1]) if epochs.baseline else None,
         follow_rejected=_follow_rejected(epochs, in_time_order),
+        bad_spans=spans_of_epochs(opened, in_time_order.tolist(), [marker.time for marker in markers]),
     )
 
 

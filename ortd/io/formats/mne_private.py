@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import mne
+import numpy as np
 
 from ortd.core.datatypes import Array
 from ortd.core.errors import OrtdError, brief
@@ -40,6 +41,11 @@ def stated_units(raw: Any) -> Sequence[str] | None:
     if not isinstance(units, dict):
         return None
     return [units.get(name, "") for name in raw.ch_names]
+
+
+def rate_of_events(epochs: Any) -> float:
+    """The rate at which the events' samples are counted. Decimating or resampling does not change it."""
+    return float(np.ravel(getattr(epochs, "_raw_sfreq", None) or epochs.info["sfreq"])[0])
 
 
 def lower_gdf_rate(raw: Any, fastest: int, kept: int) -> None:

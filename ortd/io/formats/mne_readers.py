@@ -4,7 +4,7 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -19,12 +19,14 @@ from ortd.core.datatypes import Marker
 from ortd.core.errors import OrtdError, import_extra
 from ortd.core.files import decode, read_text
 from ortd.core.settings import SignalSettings
-from ortd.io.formats import blackrock, edf
+from ortd.io.formats import blackrock, brainvision, edf
 from ortd.io.formats.companions import beside, find_companion
-from ortd.io.formats.eeglab import open_eeglab
+from ortd.io.formats.eeglab import open_eeglab, read_records
 from ortd.io.formats.fieldtrip import open_fieldtrip
 from ortd.io.formats.foreign import begins, unknown_kind
 from ortd.io.formats.gdf import open_gdf
+from ortd.io.prefiltering import Filter, pass_band
+from ortd.io.recording import BadSpan
 
 #: How a .cnt file begins, which tells the two makers that use this suffix apart.
 _ANT_BEGINS = (b"RIFF", b"RF64")
@@ -45,6 +47,16 @@ class Opened:
     notes: list[str] = field(default_factory=list)
     markers: list[Marker] = field(default_factory=list)
     layout: edf.Layout | None = None
+    #: If the reader gives these, they take the place of the pass band in MNE's info.
+    filters: Sequence[Filter | str] | None = None
+    bad_spans: Sequence[BadSpan] = ()
+    #: The numbers of the epochs that are marked for rejection, but still there.
+    marked_epochs: frozenset[int] = frozenset()
+
+
+def _online_filters(raw: Any) -> list[Filter]:
+    """The pass band in MNE's info, for a format that states only the recording's own filters."""
+    return pass_band(raw.info["highpass"], raw.info["lowpass"], raw.info["sfreq"], "causal")
 
 
 def _fif(path: Path, signal: SignalSettings) -> Opened:
@@ -74,7 +86,12 @@ def _edf(path: Path, signal: SignalSettings) -> Opened:
         for name, stored in zip(raw.ch_names, layout.usual, strict=True)
     ]
     raw.rename_channels(dict(zip(raw.ch_names, unique_names(names, len(names)), strict=True)))
-    return Opened(raw, layout.notes, layout.markers, layout)
+    name_in_raw = {stored.name: name for stored, name in zip(layout.usual, raw.ch_names, strict=True)}
+    spans = [
+        span._replace(channels=tuple(name_in_raw[name] for name in span.channels))
+        for span in layout.bad_spans
+    ]
+    return Opened(raw, layout.notes, layout.markers, layout, layout.filters(raw.info["sfreq"]), spans)
 
 
 def _brainvision_marker_file(header: Path, named: dict[str, str], data_file: Path, notes: list[str]) -> Path:
@@ -90,9 +107,19 @@ def _brainvision_marker_file(header: Path, named: dict[str, str], data_file: Pat
     return marker_file
 
 
+def _apply_remarks(raw: Any, remarks: brainvision.Remarks) -> None:
+    """A trigger line stays untyped, since the export holds its codes as markers already."""
+    raw.info["bads"] = [name for name in remarks.bads if name in raw.ch_names]
+    if len(remarks.ch_types) == len(raw.ch_names):
+        types = zip(raw.ch_names, remarks.ch_types, strict=True)
+        known = set(mne.io.get_channel_type_constants()) - {"stim"}
+        raw.set_channel_types({name: kind for name, kind in types if kind in known}, on_unit_change="ignore")
+
+
 def _brainvision(path: Path, signal: SignalSettings) -> Opened:
     notes: list[str] = []
-    entries = re.findall(r"(?im)^(Data|Marker)File *= *(\S.*?)\s*$", read_text(path))
+    header = read_text(path)
+    entries = re.findall(r"(?im)^(Data|Marker)File *= *(\S.*?)\s*$", header)
     named = {kind.casefold(): name for kind, name in entries}
     if "data" not in named:
         raise ValueError("it names no data file")
@@ -100,11 +127,15 @@ def _brainvision(path: Path, signal: SignalSettings) -> Opened:
     # Given the marker file, MNE would first read it in this computer's code page, whatever it declares.
     overrides = {"data_fname": str(data_file.absolute()), "marker_fname": False}
     raw = mne.io.read_raw_brainvision(path, overrides=overrides)
+    spans = []
     if "marker" in named:
         marker_file = _brainvision_marker_file(path, named, data_file, notes)
         annotations = mne.read_annotations(marker_file, raw.info["sfreq"])
         raw.set_annotations(mne.Annotations(annotations.onset, 0, annotations.description))
-    return Opened(raw, notes)
+        spans = brainvision.bad_intervals(marker_file, raw.ch_names, raw.info["sfreq"])
+    remarks = brainvision.Remarks.in_header(header)
+    _apply_remarks(raw, remarks)
+    return Opened(raw, notes, filters=[*_online_filters(raw), remarks.prefiltering], bad_spans=spans)
 
 
 def _gdf(path: Path, signal: SignalSettings) -> Opened:
@@ -114,7 +145,9 @@ def _gdf(path: Path, signal: SignalSettings) -> Opened:
 
 def _eeglab(path: Path, signal: SignalSettings) -> Opened:
     notes: list[str] = []
-    return Opened(open_eeglab(path, notes), notes)
+    inst = open_eeglab(path, notes)
+    records = read_records(path)
+    return Opened(inst, notes, filters=records.filters, marked_epochs=records.marked_epochs)
 
 
 def _roughness(path: Path, bits: int) -> float:
@@ -236,15 +269,17 @@ def _blackrock(path: Path, signal: SignalSettings) -> Opened:
     raw = mne.io.read_raw_nsx(path)
     event_file = beside(path, ".nev")
     if not event_file:
-        return Opened(raw, [f"Its digital port's codes are in {path.stem}.nev, which is missing."])
+        note = f"Its digital port's codes are in {path.stem}.nev, which is missing."
+        return Opened(raw, [note], filters=_online_filters(raw))
     markers = [Marker(time - raw.first_time, label) for time, label in blackrock.read_nev(event_file)]
-    return Opened(raw, markers=markers)
+    return Opened(raw, markers=markers, filters=_online_filters(raw))
 
 
 def _fieldtrip(path: Path, signal: SignalSettings) -> Opened:
     notes: list[str] = []
     has_unit = microvolts_per(signal.unit) is not None
-    return Opened(open_fieldtrip(path, has_unit, notes), notes)
+    inst, filters = open_fieldtrip(path, has_unit, notes)
+    return Opened(inst, notes, filters=filters)
 
 
 def _by_name(path: Path, signal: SignalSettings) -> Opened:

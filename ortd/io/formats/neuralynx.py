@@ -17,12 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ortd.core.channels import channel_type, channel_types, locate, unique_names
+from ortd.core.channels import NEURAL_TYPES, channel_type, channel_types, locate, unique_names
 from ortd.core.datatypes import Array, Chunk, Stream
 from ortd.core.errors import OrtdError, listing
 from ortd.core.settings import Settings
 from ortd.io.formats.neuralynx_events import read_markers
 from ortd.io.formats.neuralynx_files import HEADER_BYTES, RECORD_SAMPLES, Ncs, describe, is_recorded
+from ortd.io.prefiltering import in_words
 from ortd.io.recording import Recording, block_size
 
 _REMEDY = "Keep only the files of one recording in the folder."
@@ -263,6 +264,7 @@ def read_neuralynx(path: Path, settings: Settings) -> Recording:
         notes.append(
             f"Left out, being at another rate: {listing(others)}. Name one in signal.channels to read those."
         )
+    neural = [file for file, kind in zip(parts[0], ch_types, strict=True) if kind in NEURAL_TYPES]
     name = folder.resolve().name
     return Recording(
         name=name,
@@ -270,5 +272,6 @@ def read_neuralynx(path: Path, settings: Settings) -> Recording:
         duration=(spans[-1].end_micros - origin_micros) / 1e6,
         markers=read_markers(event_files, origin_micros, settings.signal),
         notes=[*notes, *_header_notes(chosen)],
+        prefiltering=in_words(found for file in neural for found in file.filters),
         chunks=lambda: _chunks(parts, origin_micros),
     )

@@ -17,6 +17,7 @@ import numpy as np
 from ortd.core.datatypes import Array
 from ortd.core.errors import OrtdError
 from ortd.core.files import decode
+from ortd.io.prefiltering import Filter, pass_band
 
 #: The size of the text header, in .ncs and .nev files alike.
 HEADER_BYTES = 16384
@@ -60,6 +61,7 @@ class Ncs(NamedTuple):
     n_records: int
     first_micros: int
     end_micros: float
+    filters: tuple[Filter, ...]
 
     def records(self, start: int, stop: int) -> Array:
         """The records with these numbers, with the delay taken off their stamps."""
@@ -137,6 +139,16 @@ def _microvolts_per_step(header: dict[str, str], path: Path) -> float | None:
     return microvolts or None
 
 
+def _filters(header: dict[str, str], sfreq: float, path: Path) -> tuple[Filter, ...]:
+    """The filters that ran during the recording. A low cut is a high-pass."""
+
+    def cutoff(name: str) -> float:
+        is_enabled = header.get(f"dsp{name}filterenabled".casefold(), "").casefold() == "true"
+        return _number(header, f"Dsp{name}Frequency", path) if is_enabled else 0.0
+
+    return tuple(pass_band(cutoff("LowCut"), cutoff("HighCut"), sfreq, "causal"))
+
+
 def _count_records(path: Path) -> int:
     """The number of records, without the empty ones that a crash leaves at the end."""
     stop = (path.stat().st_size - HEADER_BYTES) // RECORD.itemsize
@@ -175,4 +187,5 @@ def describe(path: Path) -> Ncs | None:
         n_records=n_records,
         first_micros=first_stamp - delay,
         end_micros=last_stamp - delay + last_record_micros,
+        filters=_filters(header, sfreq, path),
     )

@@ -6,7 +6,7 @@ The signal is one ElectricalSeries, which is timed either by a rate or by a time
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,8 @@ from ortd.core.markers import label_of
 from ortd.core.settings import Settings
 from ortd.io.formats.nwb_electrodes import read_electrodes
 from ortd.io.formats.nwb_markers import read_markers
-from ortd.io.recording import Recording, block_size
+from ortd.io.prefiltering import filters_described_in, in_words
+from ortd.io.recording import BadSpan, Recording, block_size
 
 #: So many timestamps are read at either end of a series, to find its rate and its duration.
 _STAMPS_AT_ONCE = 10_000
@@ -197,12 +198,21 @@ def _gains(series: Any, n_channels: int, where: str) -> Array:
     return gains
 
 
-def _invalid_times_notes(file: Any, origin: float) -> Iterator[str]:
+def _invalid_times(file: Any, origin: float) -> tuple[BadSpan, ...]:
     table = file.invalid_times
-    if table is not None and len(table):
-        spans = zip(table["start_time"][:] - origin, table["stop_time"][:] - origin, strict=True)
-        listed = listing((f"{start:g} to {stop:g} s" for start, stop in spans), 5)
-        yield f"The file's invalid_times are read like the rest of the signal: {listed}."
+    if table is None or not len(table):
+        return ()
+    spans = zip(table["start_time"][:] - origin, table["stop_time"][:] - origin, strict=True)
+    return tuple(
+        BadSpan(float(start), float(stop), label="BAD_invalid") for start, stop in spans if stop > start
+    )
+
+
+def _prefiltering(series: Any, hardware_filters: Sequence[str]) -> str:
+    """Both are free text. The series' own is passed on as it is, if no pass band can be made out in it."""
+    own = series.filtering or ""
+    in_hardware = [found for text in hardware_filters for found in filters_described_in(text, "causal")]
+    return in_words([*in_hardware, *(filters_described_in(own) or [own])])
 
 
 def _recording(
@@ -232,7 +242,6 @@ def _recording(
     )
 
     markers = [Marker(time - clock.origin, label) for time, label in read_markers(file, settings, notes)]
-    notes += _invalid_times_notes(file, clock.origin)
 
     electrodes = read_electrodes(series)
     ch_types = channel_types(electrodes.ch_names, ["lfp"] * n_channels, [""] * n_channels)
@@ -246,7 +255,8 @@ def _recording(
         duration=clock.duration,
         markers=markers,
         notes=notes,
-        prefiltering=series.filtering or "",
+        prefiltering=_prefiltering(series, electrodes.filtering),
+        bad_spans=_invalid_times(file, clock.origin),
         positions=electrodes.positions,
         chunks=stored.chunks,
     )

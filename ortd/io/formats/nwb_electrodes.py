@@ -29,13 +29,16 @@ class NwbElectrodes(NamedTuple):
     ch_names: tuple[str, ...]
     bads: tuple[str, ...]
     positions: dict[str, tuple[float, float, float]]
+    #: The different descriptions that the channels have of their hardware's filters.
+    filtering: tuple[str, ...]
 
 
 def _columns(series: Any) -> dict[str, list[str]]:
     """The columns that ortd uses, as text, in the order of the series' channels."""
     table = series.electrodes.table
     rows = series.electrodes.data[:].tolist()
-    wanted = [name for name in table.colnames if name.casefold() in (*_NAME_COLUMNS, *_BAD_VALUES, *_AXES)]
+    used = (*_NAME_COLUMNS, *_BAD_VALUES, *_AXES, "filtering")
+    wanted = [name for name in table.colnames if name.casefold() in used]
     columns = {name.casefold(): table[name][:] for name in wanted}
     return {name: [label_of(values[row]) for row in rows] for name, values in columns.items()}
 
@@ -75,4 +78,5 @@ def read_electrodes(series: Any) -> NwbElectrodes:
     columns = _columns(series)
     labels = next((columns[name] for name in _NAME_COLUMNS if name in columns), [])
     ch_names = unique_names(labels, len(series.electrodes.data))
-    return NwbElectrodes(ch_names, _bads(columns, ch_names), _positions(columns, ch_names))
+    filtering = tuple(dict.fromkeys(columns.get("filtering", [])))
+    return NwbElectrodes(ch_names, _bads(columns, ch_names), _positions(columns, ch_names), filtering)

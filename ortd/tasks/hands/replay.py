@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ortd.core.datatypes import HANDS, TIME_EPSILON
+from ortd.core.datatypes import HANDS, TIME_EPSILON, Array
 from ortd.core.errors import OrtdError, listing
 from ortd.core.progress import Progress, ignore_progress
 from ortd.core.roles import result_of, roles
@@ -17,6 +17,7 @@ from ortd.decoding.model import TrainedModel
 from ortd.engine.replay import replay
 from ortd.engine.subject import Subject
 from ortd.io.recording import Epochs, Recording
+from ortd.io.spans import columns_of, good_signal, is_during, spans_of_all
 from ortd.signal.epochs import epoch_window
 from ortd.signal.peri_event import BodyAndBrainChannels
 from ortd.tasks.hands.engine import HandsEngine
@@ -89,16 +90,27 @@ def calibration_trials(settings: Settings, n_trials: int) -> int:
     return calibration_length(settings, usual=max(1, _CALIBRATION_PERCENT * n_trials // 100))
 
 
-def _answer_waiting_trials(engine: HandsEngine, recording: Recording) -> None:
-    """Answer each trial whose window is complete. One whose signal came too late live is missed again."""
+def _meets_a_span(trial: Trial, task: TaskSettings, spans: Array) -> bool:
+    """Whether the trial's window holds any of these spans (spans, 2)."""
+    opens = trial.cutoff - task.window
+    return bool(((spans[:, 0] <= trial.cutoff + TIME_EPSILON) & (spans[:, 1] > opens + TIME_EPSILON)).any())
+
+
+def _answer_waiting_trials(engine: HandsEngine, recording: Recording, bad_spans: Array) -> None:
+    """Answer each trial whose window is complete. One whose signal came too late live is missed again.
+
+    A trial that meets one of the `bad_spans` (spans, 2) gets no window, so nothing is learned from it.
+    """
     waiting = engine.book.waiting
     while waiting:
         if waiting[0].start in recording.missed:
             engine.answer_next(None, "late_data")
-        elif engine.has_next_window:
-            engine.answer_next(engine.next_window(), "gap")
-        else:
+        elif not engine.has_next_window:
             break
+        elif _meets_a_span(waiting[0], engine.settings.task, bad_spans):
+            engine.answer_next(None, "bad_signal")
+        else:
+            engine.answer_next(engine.next_window(), "gap")
 
 
 def play_recording(engine: HandsEngine, recording: Recording, progress: Progress) -> None:
@@ -106,9 +118,10 @@ def play_recording(engine: HandsEngine, recording: Recording, progress: Progress
     engine.connect(recording.stream)
     for marker in recording.markers:
         engine.note(marker)
-    for chunk in recording.chunks():
+    bad_spans = spans_of_all(recording, engine.ch_names) - engine.settings.signal.delay
+    for chunk in good_signal(recording, engine.ch_names):
         for _ in engine.feed(chunk):
-            _answer_waiting_trials(engine, recording)
+            _answer_waiting_trials(engine, recording, bad_spans)
         if not engine.book.waiting and not engine.watched:
             break  # No trial needs the rest of the signal.
         progress((chunk.stamps[-1] - recording.origin) / recording.duration)
@@ -143,6 +156,21 @@ def _span_to_cut(predictor: Predictor, epochs: Epochs, file_span: tuple[float, f
     return file_span
 
 
+def _annotated_as_bad(
+    epochs: Epochs, index: int, ch_names: Sequence[str], span: tuple[float, float]
+) -> set[int]:
+    """Where in the stream those of these channels are that a bad span spoils in an epoch's window."""
+    opens, closes = span
+    in_window = (epochs.times > opens + TIME_EPSILON) & (epochs.times <= closes + TIME_EPSILON)
+    stamps = epochs.times[in_window] - epochs.times[0]
+    return {
+        column
+        for bad_span in epochs.bad_spans.get(index, ())
+        if is_during(bad_span, stamps, epochs.stream.sfreq).any()
+        for column in columns_of(bad_span, epochs.stream, ch_names)
+    }
+
+
 def play_epochs(engine: HandsEngine, epochs: Epochs, progress: Progress) -> None:
     """Cut each epoch's window, and give it to the predictor as a trial that is already over."""
     predictor = engine.predictor
@@ -164,11 +192,15 @@ def play_epochs(engine: HandsEngine, epochs: Epochs, progress: Progress) -> None
         with np.errstate(invalid="ignore"):
             epoch = rebaselining.apply(epochs.read(index), n_before_cutoff)  # (channels, times)
             before_cutoff = epoch[rows, :n_before_cutoff] * scales
+        spoilt = _annotated_as_bad(epochs, index, engine.ch_names, (opens, closes))
+        before_cutoff[[pick in spoilt for pick in picks]] = np.nan
         samples = for_checks.rows(epoch.T, epoch.T[:1])
         trial.peri_event_signal = for_checks.cut(samples, epochs.times[: epoch.shape[1]])
         trial.window = epoch_window(before_cutoff, epochs.stream.sfreq, closes - opens, reads_rhythms)
         if index == 0 and predictor.model is not None:
             predictor.model.check_source(epochs.stream, trial.window.bands, file_span)
+        if spoilt and spoilt.issuperset(pick for pick in picks if pick is not None):
+            trial.window, trial.fault = None, "bad_signal"
         predictor.take(trial)
         progress(index / len(epochs.markers))
 

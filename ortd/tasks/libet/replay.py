@@ -7,17 +7,18 @@ import numpy as np
 
 from ortd.core.channels import locate
 from ortd.core.config import flatten
-from ortd.core.datatypes import TIME_EPSILON, Array, Marker
+from ortd.core.datatypes import TIME_EPSILON, Array, Marker, Mask
 from ortd.core.errors import OrtdError, listing
 from ortd.core.markers import JOIN
 from ortd.core.progress import Progress
 from ortd.core.settings import LIBET_ROLES, LibetRole, LibetSettings, Settings
 from ortd.io.recording import Epochs, Recording
+from ortd.io.spans import good_signal, spans_of_all
 from ortd.signal.frames import Frames
 from ortd.signal.window import SLOW_SFREQ
 from ortd.tasks.libet.emg import EMG_ONSET, MuscleReader
 from ortd.tasks.libet.engine import AlarmEngine
-from ortd.tasks.libet.waits import roles_of
+from ortd.tasks.libet.waits import Wait, roles_of
 
 #: Only the analysis reads these settings, so they change no alarm.
 _ANALYSIS_KEYS = frozenset({"libet.leads", "libet.channel", "libet.reject"})
@@ -64,16 +65,18 @@ def _require_markers(sources: Sequence[Recording], libet: LibetSettings) -> None
         raise OrtdError(message)
 
 
-def _spans_without_signal(recording: Recording) -> Array:
-    """The start and stop (spans, 2) of each span that is annotated as bad, and of each join."""
-    at_joins = [(time, time) for time in recording.joins]
-    return np.reshape([*recording.bad_spans, *at_joins], (-1, 2))
-
-
-def _mark_as_missing(frames: Frames, spans: Array) -> None:
+def _reaches(frames: Frames, spans: Array, seconds_after: float = 0.0) -> Mask:
+    """Which frames (frames,) hold some of the `spans` (spans, 2), or come up to so many seconds later."""
     times = frames.times[:, None]
-    is_in_span = (times >= spans[:, 0]) & (times < spans[:, 1] + _FRAME_REACH_SECONDS)
-    frames.raw[is_in_span.any(axis=1)] = np.nan
+    stops = spans[:, 1] + _FRAME_REACH_SECONDS + seconds_after
+    return np.asarray(((times >= spans[:, 0]) & (times < stops)).any(axis=1))
+
+
+def _void_if_covered(waits: Sequence[Wait], spans: Array) -> None:
+    """A wait that lies wholly in a bad span is no trial: it can have no alarm, and teaches nothing."""
+    for wait in waits:
+        if ((spans[:, 0] <= wait.opens) & (wait.end <= spans[:, 1])).any():
+            wait.void = wait.end
 
 
 def play_recording(engine: AlarmEngine, recording: Recording, progress: Progress) -> None:
@@ -85,12 +88,23 @@ def play_recording(engine: AlarmEngine, recording: Recording, progress: Progress
 
     joins = [Marker(time, JOIN) for time in recording.joins]
     markers: deque[Marker] = deque(sorted([*recording.markers, *joins], key=lambda marker: marker.time))
-    spans = _spans_without_signal(recording)
+    # The frames' times have the amplifier's delay taken off.
+    delay = engine.settings.signal.delay
+    at_joins = np.reshape([(time, time) for time in recording.joins], (-1, 2)) - delay
+    bad_spans = spans_of_all(recording, engine.ch_names) - delay
+    n_earlier_waits = len(engine.waits)
     # A marker may have been rounded to a sample, so its event can show up to a sample before its time.
     rounding = 1 / recording.stream.sfreq - TIME_EPSILON
 
-    for frames in engine.frames_of(recording.chunks()):
-        _mark_as_missing(frames, spans)
+    def tell(marker: Marker) -> None:
+        engine.note(marker)
+        # A marker can end only the last wait, and may then open another.
+        _void_if_covered(engine.waits[max(n_earlier_waits, len(engine.waits) - 2) :], bad_spans)
+
+    for frames in engine.frames_of(good_signal(recording, engine.ch_names)):
+        frames.raw[_reaches(frames, at_joins)] = np.nan
+        # A window with a bad span in it counts as a gap, so no artefact limits are learned from it.
+        frames.whole[_reaches(frames, bad_spans, libet.window - 1 / SLOW_SFREQ)] = False
         progress((frames.times[-1] - recording.origin) / recording.duration)
         while markers and markers[0].time - rounding < frames.times[-1]:
             marker = markers.popleft()
@@ -98,10 +112,10 @@ def play_recording(engine: AlarmEngine, recording: Recording, progress: Progress
             if n_before:
                 engine.take(frames.part(0, n_before))
             frames = frames.part(n_before)
-            engine.note(marker)
+            tell(marker)
         engine.take(frames)
     for marker in markers:
-        engine.note(marker)
+        tell(marker)
 
 
 def continuous(sources: Sequence[Recording | Epochs]) -> list[Recording]:

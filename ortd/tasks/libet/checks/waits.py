@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from ortd.checks.check import Check, trials_in_words
 from ortd.checks.registry import Topic, rule
-from ortd.io.recording import Recording
 from ortd.tasks.libet.checks.context import AlarmsContext, WaitsContext
 from ortd.tasks.libet.engine import Withheld
 from ortd.tasks.libet.evaluation.averages import stray_text
@@ -64,7 +63,7 @@ def _unfinished(ended: Sequence[Wait]) -> Iterator[Check]:
 
 def _void(context: WaitsContext) -> Iterator[Check]:
     void = [wait for wait in context.waits if wait.ending == "void" and wait.length > 0]
-    causes = "a marker, or a join in the recording"
+    causes = "a marker, a join in the recording, or a bad span that covers the whole wait"
     if context.settings.libet.emg:
         causes += ", or a press with no burst of EMG"
     yield from check_on_waits("void", void, "Void waits", f"They are left out, for {causes}.")
@@ -113,14 +112,3 @@ def missing_alarms(context: AlarmsContext) -> Iterator[Check]:
         if count:
             message = f"Alarms withheld because {in_words}: {count}."
             yield Check(code=f"withheld_{reason}", level="note", message=message)
-
-
-@rule(WaitsContext, Topic.RECORDING)
-def spans_annotated_as_bad(context: WaitsContext) -> Iterator[Check]:
-    for source in context.provenance.sources:
-        if isinstance(source, Recording) and source.bad_spans:
-            message = (
-                f"Spans annotated as bad in {source.name}: {len(source.bad_spans)}. They count as missing "
-                "signal, for the alarms too, which live would not have known of them."
-            )
-            yield Check(code="bad_spans", level="note", message=message)
