@@ -5,7 +5,7 @@ from scipy.signal import sosfilt
 
 from ortd.core.datatypes import TIME_EPSILON, Array
 from ortd.signal import quality
-from ortd.signal.filters import rhythm_filters
+from ortd.signal.filters import LARGEST_VALUE, rhythm_filters
 from ortd.signal.window import RHYTHM_SECONDS, RHYTHM_SFREQ, SLOW_SFREQ, Bands, Window, grid, n_times
 
 #: An epoch's roughness is measured on at most this many of its steps from sample to sample.
@@ -44,7 +44,7 @@ def epoch_window(data: Array, sfreq: float, length: float, rhythms: bool) -> Win
 
     `data` (channels, times) is in microvolts, and ends at the cut-off.
     """
-    missing = np.asarray(~np.isfinite(data).all(axis=1))
+    missing = np.asarray(~(np.abs(data) < LARGEST_VALUE).all(axis=1))  # NaN fails this test too.
     data = np.where(missing[:, None], 0.0, data)
     bands = epoch_bands(data, sfreq, length, rhythms)
     steps = np.diff(data[:, -n_times(length, sfreq) :], axis=1)

@@ -96,6 +96,7 @@ def test_tables_keep_their_names_and_only_trials_open_trials(tmp_path):
     assert n_matching == [6, 0, 1]
     assert not any("speed" in label for label in counts)
     assert "42 to 43 s" in recording.notes[-1]
+    assert [(span.start, span.end) for span in recording.bad_spans] == [(42, 43)]
     assert times(path, "stimuli/start_time", task_start="stimuli/start_time") == [1]
     assert times(path, "is_right/False", task_left="is_right/False") == [2.999]
 

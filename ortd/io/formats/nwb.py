@@ -242,6 +242,10 @@ def _recording(
     )
 
     markers = [Marker(time - clock.origin, label) for time, label in read_markers(file, settings, notes)]
+    bad_spans = _invalid_times(file, clock.origin)
+    if bad_spans:
+        listed = listing((f"{span.start:g} to {span.end:g} s" for span in bad_spans), 5)
+        notes.append(f"The file's invalid_times are taken for bad spans: {listed}.")
 
     electrodes = read_electrodes(series)
     ch_types = channel_types(electrodes.ch_names, ["lfp"] * n_channels, [""] * n_channels)
@@ -256,7 +260,7 @@ def _recording(
         markers=markers,
         notes=notes,
         prefiltering=_prefiltering(series, electrodes.filtering),
-        bad_spans=_invalid_times(file, clock.origin),
+        bad_spans=bad_spans,
         positions=electrodes.positions,
         chunks=stored.chunks,
     )
