@@ -137,7 +137,9 @@ def trigger_picks(stream: Stream, triggers: Sequence[str]) -> list[int]:
     """The lines that markers are read from: the named ones, or else those of type stim."""
     if triggers:
         return require(triggers, stream.ch_names, "signal.triggers")
-    picks = [index for index, kind in enumerate(stream.ch_types) if kind == "stim"]
+    # BrainVision RDA's MkIdx holds the serial numbers of its markers, which would pass for codes.
+    channels = enumerate(zip(stream.ch_names, stream.ch_types, strict=True))
+    picks = [index for index, (name, kind) in channels if kind == "stim" and name != "MkIdx"]
     # Neuromag and EGI files hold each trigger line, and one channel that sums them.
     summed = [index for index in picks if stream.ch_names[index] in ("STI101", "STI 014")]
     return summed[:1] or picks

@@ -37,7 +37,10 @@ TIME_EPSILON = 1e-6
 
 @dataclass(frozen=True)
 class Stream:
-    """What a signal source holds. `ch_types` are MNE's; `scales` turn its numbers into microvolts."""
+    """What a signal source holds. `ch_types` are MNE's; `scales` turn its numbers into microvolts.
+
+    `filters` are those that an LSL sender declares, in words.
+    """
 
     name: str
     sfreq: float
@@ -45,6 +48,7 @@ class Stream:
     ch_types: tuple[str, ...]
     scales: tuple[float, ...]
     bads: tuple[str, ...] = ()
+    filters: str = ""
 
 
 class Chunk(NamedTuple):

@@ -1,9 +1,9 @@
 """LSL's description of a stream, which is the same on the network and in an XDF file."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +13,7 @@ from ortd.core.channels import MAX_CHANNELS, NEURAL_TYPES, channel_types, microv
 from ortd.core.datatypes import Array, Stream
 from ortd.core.errors import OrtdError, listing
 from ortd.core.settings import SignalSettings
+from ortd.core.stream_description import ChannelInfo, channels_in, filters_in, number_in, text_in
 
 #: The names of the streams that ortd itself sends.
 PREDICTIONS_OUTLET = "ortd-predictions"
@@ -24,8 +25,8 @@ MAX_SFREQ = 1e6
 DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 #: Other names that senders give to those formats.
 _FORMAT_ALIASES = {"float": "float32", "double": "double64", "float64": "double64"}
-#: The names of the units, by their power of ten in volts.
-_UNITS = {0: "volts", -3: "millivolts", -6: "microvolts", -9: "nanovolts"}
+#: The names of the units, by the microvolts in each.
+_UNITS = {1e6: "volts", 1e3: "millivolts", 1.0: "microvolts", 1e-3: "nanovolts"}
 #: The types of stream, in lower case, that hold brain signal.
 _NEURAL = re.compile(r".*(eeg|lfp|ecog|dbs|exg|neural|ephys).*")
 #: The types of stream that do not say what they hold.
@@ -55,21 +56,12 @@ def _parse(xml: str) -> ElementTree.Element:
         return ElementTree.fromstring(_STRAY_AMPERSAND.sub("&amp;", xml))
 
 
-def _number(text: str) -> float:
-    """A header's number, or zero if it is none. Old versions of LSL wrote the locale's decimal comma."""
-    try:
-        number = float(text.replace(",", "."))
-    except ValueError:
-        return 0.0
-    return number if math.isfinite(number) else 0.0
-
-
 @dataclass(frozen=True)
 class StreamInfo:
     """A stream's header. `sfreq` is its declared rate in hertz, and zero for an irregular stream.
 
-    `channels` holds the (label, type, unit) of each channel that the sender describes. `offset_mean` is how
-    many seconds after the event the sender says that it stamps a sample.
+    `channels` are those that the sender describes, and `filters` those that it declares, in words.
+    `offset_mean` is how many seconds after the event the sender says that it stamps a sample.
     """
 
     name: str
@@ -79,33 +71,26 @@ class StreamInfo:
     format: str
     uid: str = ""
     hostname: str = ""
-    channels: tuple[tuple[str, str, str], ...] = ()
+    channels: tuple[ChannelInfo, ...] = ()
     offset_mean: float = 0.0
+    filters: str = ""
 
     @classmethod
     def from_xml(cls, xml: str) -> "StreamInfo":
         root = _parse(xml)
-
-        def text(*tags: str, of: ElementTree.Element = root) -> str:
-            """The text of the first of these tags that has any."""
-            texts = (of.findtext(tag, "").strip() for tag in tags)
-            return next(filter(None, texts), "")
-
-        channels = tuple(
-            (text("label", "name", of=channel), text("type", of=channel), text("unit", "units", of=channel))
-            for channel in root.findall("desc/channels/channel") or root.findall("desc/channel")
-        )
-        channel_format = text("channel_format").casefold().removeprefix("cf_")
+        channel_format = text_in(root, "channel_format").casefold().removeprefix("cf_")
+        sfreq = max(0.0, number_in(text_in(root, "nominal_srate")))
         return cls(
-            name=text("name"),
-            type=text("type"),
-            sfreq=max(0.0, _number(text("nominal_srate"))),
-            n_channels=int(text("channel_count")),
+            name=text_in(root, "name"),
+            type=text_in(root, "type"),
+            sfreq=sfreq,
+            n_channels=int(text_in(root, "channel_count")),
             format=_FORMAT_ALIASES.get(channel_format, channel_format),
-            uid=text("uid"),
-            hostname=text("hostname"),
-            channels=channels,
-            offset_mean=_number(text("desc/synchronization/offset_mean")),
+            uid=text_in(root, "uid"),
+            hostname=text_in(root, "hostname"),
+            channels=channels_in(root),
+            offset_mean=number_in(text_in(root, "desc/synchronization/offset_mean")),
+            filters=filters_in(root, sfreq),
         )
 
     def __str__(self) -> str:
@@ -118,13 +103,18 @@ class StreamInfo:
         """Whether it holds text, says that it holds markers, or is one irregular channel of no neural
         type."""
         stream_type = self.type.casefold()
-        if self.format == "string" or re.search("marker|event|trigger", stream_type):
+        if self.format == "string" or re.search("marker|event|trigger|annotation", stream_type):
             return True
         return self.sfreq == 0 and self.n_channels == 1 and not _NEURAL.match(stream_type)
 
     @property
+    def is_one_hot(self) -> bool:
+        """Whether it has a column for each kind of event, as mne-lsl's player sends a file's annotations."""
+        return self.type.casefold() == "annotations" and self.format != "string" and not self.sfreq
+
+    @property
     def ch_names(self) -> tuple[str, ...]:
-        return unique_names([label for label, _, _ in self.channels], self.n_channels)
+        return unique_names([label for label, *_ in self.channels], self.n_channels)
 
     @property
     def delay(self) -> float:
@@ -266,6 +256,30 @@ def _channel_notes(labels: Sequence[str], unknown_units: set[str]) -> list[str]:
     return notes
 
 
+def _scaling_notes(factors: set[float], signal: SignalSettings) -> list[str]:
+    """A declared factor that is applied needs no remark."""
+    if factors <= {1.0} or not (signal.unit or signal.scaling == "ignored"):
+        return []
+    numbers = listing(f"{factor:g}" for factor in sorted(factors))
+    declared = f"The scaling factor that it declares, {numbers},"
+    if signal.unit:
+        return [f"{declared} is not applied, since signal.unit takes its place."]
+    return [
+        f'{declared} is not applied, since signal.scaling is "ignored", as it is for a model or a run that '
+        "was made from unscaled numbers. Figures in µV are wrong by that factor."
+    ]
+
+
+def _scale(channel: ChannelInfo, signal: SignalSettings) -> float | None:
+    """Microvolts in one of a channel's numbers, or None if its unit is unknown."""
+    if signal.unit:
+        return microvolts_per(signal.unit)
+    microvolts = microvolts_per(channel.unit)
+    if channel.factor == 1 or signal.scaling == "ignored":
+        return microvolts
+    return channel.factor * (microvolts or 1.0)
+
+
 def describe(info: StreamInfo, signal: SignalSettings, measured: float = 0.0) -> tuple[Stream, list[str]]:
     """A signal stream in ortd's terms, with notes on what had to be assumed.
 
@@ -281,28 +295,40 @@ def describe(info: StreamInfo, signal: SignalSettings, measured: float = 0.0) ->
         raise OrtdError(f"Stream {info} must have from 1 to {MAX_CHANNELS:,} channels.")
 
     # A sender may describe fewer channels than it has, or more.
-    blanks = [("", "", "")] * info.n_channels
+    blanks = [ChannelInfo()] * info.n_channels
     described = (*info.channels, *blanks)[: info.n_channels]
-    labels, declared, units = zip(*described, strict=True)
+    labels, declared, units, _, are_bad = zip(*described, strict=True)
     types = _types_of_channels(info, declared, units)
     scales = []
     unknown_units = set()
-    for kind, unit in zip(types, units, strict=True):
+    for kind, channel in zip(types, described, strict=True):
         # A trigger channel holds codes, whatever unit it claims.
-        scale = 1.0 if kind == "stim" else microvolts_per(signal.unit or unit)
+        scale = 1.0 if kind == "stim" else _scale(channel, signal)
         if not scale and kind == "eeg":
-            unknown_units.add(unit)
+            unknown_units.add(channel.unit)
         scales.append(scale or 1.0)
+    factors = {channel.factor for kind, channel in zip(types, described, strict=True) if kind in NEURAL_TYPES}
     notes = _timing_notes(info, signal, sfreq) + _channel_notes(labels, unknown_units)
-    return Stream(info.name, sfreq, info.ch_names, types, tuple(scales)), notes
+    notes += _scaling_notes(factors, signal)
+    bads = tuple(compress(info.ch_names, are_bad))
+    return Stream(info.name, sfreq, info.ch_names, types, tuple(scales), bads, info.filters), notes
 
 
 def info_for(stream: Stream, dtype: DTypeLike) -> StreamInfo:
-    """The reverse of `describe`, for a stream whose scales are powers of ten."""
-    powers = [round(math.log10(scale)) - 6 for scale in stream.scales]
-    units = [_UNITS.get(power, str(power)) for power in powers]
+    """The reverse of `describe`."""
     channel_format = next(
         name for name, format_dtype in DTYPES.items() if np.dtype(format_dtype) == np.dtype(dtype)
     )
-    channels = tuple(zip(stream.ch_names, map(str.upper, stream.ch_types), units, strict=True))
-    return StreamInfo(stream.name, "EEG", stream.sfreq, len(channels), channel_format, channels=channels)
+    channels = []
+    for name, kind, scale in zip(stream.ch_names, stream.ch_types, stream.scales, strict=True):
+        unit, factor = (_UNITS[scale], 1.0) if scale in _UNITS else ("microvolts", float(scale))
+        channels.append(ChannelInfo(name, kind.upper(), unit, factor, name in stream.bads))
+    return StreamInfo(
+        name=stream.name,
+        type="EEG",
+        sfreq=stream.sfreq,
+        n_channels=len(channels),
+        format=channel_format,
+        channels=tuple(channels),
+        filters=stream.filters,
+    )

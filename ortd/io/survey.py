@@ -1,14 +1,16 @@
-"""One pass over a recording, to find its gaps and its implausible channels."""
+"""Looking through a recording, to find its gaps and its implausible channels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from ortd.core.channels import NEURAL_TYPES
-from ortd.core.datatypes import Array, Stream
+from ortd.core.datatypes import Array
 from ortd.core.errors import listing
 from ortd.io.recording import Epochs, Recording
+from ortd.signal import behaviour
 from ortd.signal.clock import BREAK_SECONDS, straighten
 from ortd.signal.steps import Step, StepFinder
 
@@ -22,6 +24,9 @@ _WINDOW_SECONDS = 2
 _WINDOWS_PER_BLOCK = 16
 #: So many seconds of a block's stamps are examined again with the next block, to find a gap between the two.
 _OVERLAP_SECONDS = 2
+#: How the channels behave is judged from the first so many windows, or from fewer that hold so many values.
+_JUDGED_WINDOWS = 30
+_JUDGED_VALUES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,52 @@ def survey(source: Recording | Epochs, max_gap: float = 0.005) -> Survey:
     )
 
 
+def _windows(source: Recording | Epochs, length: int) -> Iterator[Array]:
+    """The signal from its start, in windows (samples, channels) of up to `length` samples."""
+    if isinstance(source, Epochs):
+        yield from (source.read(index).T[:length] for index in range(len(source.markers)))
+        return
+    held = np.zeros((0, len(source.stream.ch_names)), np.float32)
+    for chunk in source.chunks():
+        held = np.concatenate([held, chunk.data])
+        while len(held) >= length:
+            yield held[:length]
+            held = held[length:]
+    yield held
+
+
+def behaviour_of(source: Recording | Epochs) -> behaviour.Behaviour | None:
+    """How the channels behave in the first minute or so."""
+    stream = source.stream
+    length = max(1, round(behaviour.WINDOW_SECONDS * stream.sfreq))
+    n_windows = min(_JUDGED_WINDOWS, 1 + _JUDGED_VALUES // (length * len(stream.ch_names)))
+    windows = islice(_windows(source, length), n_windows)
+    return behaviour.over_windows(behaviour.measure_window(window, stream) for window in windows)
+
+
+def unit_problem(source: Recording | Epochs) -> str:
+    """What to say if the signal's size suggests that its unit is wrong, or nothing."""
+    measured = behaviour_of(source)
+    return behaviour.unit_problem(measured, source.stream) if measured else ""
+
+
+def set_aside_other_inputs(recording: Recording) -> None:
+    """Give the type misc to the unnamed channels that behave as no electrode does, and say so in a note."""
+    stream = recording.stream
+    measured = behaviour_of(recording) if behaviour.has_unnamed_channels(stream) else None
+    unlike = behaviour.unlike_electrodes(measured, stream) if measured else {}
+    # Channels that are merely flat are dead electrodes, unless the stream holds other inputs too.
+    if set(unlike.values()) <= {behaviour.CONSTANT}:
+        return
+    channels = zip(stream.ch_names, stream.ch_types, strict=True)
+    types = tuple("misc" if name in unlike else kind for name, kind in channels)
+    recording.stream = replace(stream, ch_types=types)
+    recording.notes.append(
+        "These channels behave unlike the electrodes, and are not read as such: "
+        f"{behaviour.in_words(unlike)}. To read one, name it with the electrodes in signal.channels."
+    )
+
+
 def stamp_steps(recording: Recording, max_gap: float) -> list[Step]:
     """The steps in a recording's stamps, timed from its first sample."""
     finder = StepFinder(recording.stream.sfreq)
@@ -155,7 +206,8 @@ def _timing_findings(source: Recording | Epochs, surveyed: Survey) -> Iterator[s
         yield f"The stamps show {measured:.5g} Hz, not the declared {declared:g} Hz."
 
 
-def _channel_findings(stream: Stream, surveyed: Survey) -> Iterator[str]:
+def _channel_findings(source: Recording | Epochs, surveyed: Survey) -> Iterator[str]:
+    stream = source.stream
     names = np.array(stream.ch_names)
     neural = np.array([kind in NEURAL_TYPES for kind in stream.ch_types])
     complete = neural & ~surveyed.has_missing
@@ -171,7 +223,12 @@ def _channel_findings(stream: Stream, surveyed: Survey) -> Iterator[str]:
     amplitudes = surveyed.amplitudes
     too_small = (amplitudes > 0) & (amplitudes < _LEAST_MICROVOLTS)
     implausible = neural & (too_small | (amplitudes > _MOST_MICROVOLTS))
-    if implausible.any():
+    measured = behaviour_of(source)
+    wrong_unit = behaviour.unit_problem(measured, stream) if measured else ""
+    unlike = behaviour.unlike_electrodes(measured, stream) if measured else {}
+    implausible &= ~np.isin(names, list(unlike))
+    yield from filter(None, [behaviour.doubt_about(unlike, stream.ch_names), wrong_unit])
+    if implausible.any() and not wrong_unit:
         yield (
             f"Implausible amplitude, about {np.median(amplitudes[implausible]):.3g} microvolts, on "
             f"{listing(names[implausible])}. The file's scale or unit is probably wrong; see signal.unit."
@@ -182,4 +239,4 @@ def _channel_findings(stream: Stream, surveyed: Survey) -> Iterator[str]:
 
 def findings(source: Recording | Epochs, surveyed: Survey) -> list[str]:
     """What a user should know about the signal, in sentences."""
-    return [*_timing_findings(source, surveyed), *_channel_findings(source.stream, surveyed)]
+    return [*_timing_findings(source, surveyed), *_channel_findings(source, surveyed)]

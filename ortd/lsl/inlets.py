@@ -109,6 +109,8 @@ class Inlet:
         if last and abs(measured / last.sfreq - 1) < _SAME_RATE:
             measured = last.sfreq
         stream, notes = describe(self.info, signal, measured)
+        if stream.filters:
+            notes.append(f"'{stream.name}' declares earlier filtering: {stream.filters}.")
         if self._delay and signal.clock == "arrival":
             notes.append(
                 'With signal.clock = "arrival" the stamps are not used, so set signal.delay instead.'

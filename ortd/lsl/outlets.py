@@ -3,8 +3,10 @@
 import secrets
 import time
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from ortd.core.errors import OrtdError
+from ortd.core.stream_description import as_description
 from ortd.core.stream_info import StreamInfo
 from ortd.lsl.library import pylsl
 
@@ -14,17 +16,21 @@ _BUFFER_SECONDS = 30
 _HAND_OVER_SECONDS = 0.0005
 
 
+def _copy_children(element: Element, lsl_element: Any) -> None:
+    for child in element:
+        if child.text is None:
+            _copy_children(child, lsl_element.append_child(child.tag))
+        else:
+            lsl_element.append_child_value(child.tag, child.text)
+
+
 def open_outlet(info: StreamInfo) -> Any:
     """A pylsl outlet. It closes when the last reference to it is dropped."""
     lsl = pylsl()
     # A marker stream keeps its source id, so that a recorder picks it up again after a restart.
     source_id = f"{info.name}-{secrets.token_hex(4)}" if info.sfreq else info.name
     lsl_info = lsl.StreamInfo(info.name, info.type, info.n_channels, info.sfreq, info.format, source_id)
-    channels = lsl_info.desc().append_child("channels")
-    for described in info.channels:
-        channel = channels.append_child("channel")
-        for tag, value in zip(("label", "type", "unit"), described, strict=True):
-            channel.append_child_value(tag, value)
+    _copy_children(as_description(info.channels, info.filters), lsl_info.desc())
     try:
         return lsl.StreamOutlet(lsl_info, max_buffered=_BUFFER_SECONDS)
     except RuntimeError as error:

@@ -35,18 +35,15 @@ def in_microvolts(recording: Recording, name: str) -> Recording:
     stored = recording.stream
     kept = [index for index, kind in enumerate(stored.ch_types) if kind != "stim"]
     names = tuple(stored.ch_names[index] for index in kept)
-    # LSL has no way to mark a channel bad, and one of another type is not read either.
-    types = tuple(
-        "misc" if stored.ch_names[index] in stored.bads else stored.ch_types[index] for index in kept
-    )
+    types = tuple(stored.ch_types[index] for index in kept)
+    bads = tuple(name for name in stored.bads if name in names)
     scales = np.array(stored.scales)[kept]
 
     def chunks() -> Iterator[Chunk]:
         return (chunk._replace(data=chunk.data[:, kept] * scales) for chunk in recording.chunks())
 
-    return replace(
-        recording, stream=Stream(name, stored.sfreq, names, types, (1.0,) * len(kept)), chunks=chunks
-    )
+    sent = Stream(name, stored.sfreq, names, types, (1.0,) * len(kept), bads, recording.prefiltering)
+    return replace(recording, stream=sent, chunks=chunks)
 
 
 def _pieces(recording: Recording) -> Iterator[Chunk]:

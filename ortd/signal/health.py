@@ -30,7 +30,7 @@ _LEAST_SWING_MICROVOLTS = 20.0
 _LEAST_SECONDS = 0.5
 _LEAST_SAMPLES = 8
 #: Channels are judged in batches of about this many values, so that urgent work can come between them.
-_VALUES_PER_BATCH = 100_000
+VALUES_PER_BATCH = 100_000
 #: A message names at most this many channels.
 _MOST_NAMED = 24
 
@@ -107,7 +107,7 @@ def find_faults(
         return {}
     faults: dict[str, str] = {}
     scales = np.array(stream.scales)
-    batch_size = max(1, _VALUES_PER_BATCH // len(data))
+    batch_size = max(1, VALUES_PER_BATCH // len(data))
     for first in range(0, len(picks), batch_size):
         give_way()
         batch = list(picks[first : first + batch_size])

@@ -6,6 +6,7 @@ have to show which it is. The constants here are choices of ours.
 """
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,6 +35,10 @@ _SLOWEST_PORT_HZ = 100.0
 _ALL_BITS = 0xFFFFFFFF
 #: Of a column that the task does not use, which may be a counter, only this many values become markers.
 _MOST_VALUES = 32
+#: BrainVision RDA may put a serial number before each marker, as in `mk12=S  1`.
+_SERIAL_NUMBER = re.compile(r"^mk\d+=")
+#: Emotiv's markers have their value in this column, between two times.
+_VALUE_COLUMN = "MarkerValue"
 
 
 class _Column:
@@ -173,8 +178,8 @@ def missing_column(infos: Sequence[StreamInfo], column: str) -> str:
 class MarkerDecoder:
     """Turns a marker stream's samples into markers, with the same result however they are chunked.
 
-    The main column is `task.marker_column`, or else the first. A bare value in the task's settings means that
-    column alone: any other has to be named, as in `Hand/2`.
+    The main column is `task.marker_column`, or else Emotiv's `MarkerValue`, or else the first. A bare value
+    in the task's settings means that column alone: any other has to be named, as in `Hand/2`.
     """
 
     def __init__(self, info: StreamInfo, task: TaskSettings) -> None:
@@ -182,6 +187,8 @@ class MarkerDecoder:
         self._column_names = info.ch_names
         self._chosen_column = find_column(info, task.marker_column) if task.marker_column else None
         self._main_column = self._chosen_column or 0
+        if self._chosen_column is None:
+            self._main_column = find_column(info, _VALUE_COLUMN) or 0
         indices = range(info.n_channels) if self._chosen_column is None else [self._chosen_column]
         self._columns = {index: _Column(info) for index in indices}
         self._patterns = {*task.start, *task.go, *task.left, *task.right, *task.error, *task.won, *task.lost}
@@ -215,10 +222,15 @@ class MarkerDecoder:
     def _label(self, index: int, value: str) -> str:
         """The label for a value in this column: the bare value, `column/value`, or nothing to leave it
         out."""
-        if len(self._column_names) == 1:
-            return value
         column = self._column_names[index]
         full_label = f"{column}/{value}"[:MAX_LABEL_LENGTH]
+        if self._info.is_one_hot:
+            # The column of the event that happened holds its duration, or -1 if it has none.
+            is_named_with_value = matches(full_label, self._patterns) and not matches(column, self._patterns)
+            return "" if value == "0" else full_label if is_named_with_value else column[:MAX_LABEL_LENGTH]
+        if len(self._column_names) == 1:
+            is_numbered = _SERIAL_NUMBER.match(value) and not matches(value, self._patterns)
+            return _SERIAL_NUMBER.sub("", value) if is_numbered else value
         matching_value = {pattern for pattern in self._patterns if matches(value, [pattern])}
         matching_full = {pattern for pattern in self._patterns if matches(full_label, [pattern])}
         if any("/" in pattern for pattern in matching_full - matching_value):
@@ -245,7 +257,8 @@ class MarkerDecoder:
     @property
     def notes(self) -> list[str]:
         """What the user should know of how this stream is read."""
-        notes = self._notes_on_columns() if len(self._columns) > 1 else []
+        has_choice = len(self._columns) > 1 and not self._info.is_one_hot
+        notes = self._notes_on_columns() if has_choice else []
         if self._info.delay:
             notes.append(
                 f"'{self._info.name}' declares a delay of {1000 * self._info.delay:g} ms, "
@@ -254,10 +267,12 @@ class MarkerDecoder:
         return notes
 
     def _notes_on_columns(self) -> list[str]:
-        first, *others = self._column_names
+        main = self._column_names[self._main_column]
+        others = [name for name in self._column_names if name != main]
+        where = main if self._main_column else f"the first, {main},"
         notes = [
             f"The marker stream '{self._info.name}' has several columns. A bare value in the task's settings "
-            f"is sought in the first, {first}, and not in {listing(others, 40)}. Choose one with "
+            f"is sought in {where} and not in {listing(others, 40)}. Choose one with "
             f"task.marker_column, or name it with the value, as in {others[0]}/1."
         ]
         patterns = sorted(self._patterns)
@@ -265,7 +280,7 @@ class MarkerDecoder:
             column, _, value = pattern.partition("/")
             if value and matches(column, others):
                 notes += [
-                    f"'{bare}' in the task's settings also names {column}/{value}. Write {first}/{bare}."
+                    f"'{bare}' in the task's settings also names {column}/{value}. Write {main}/{bare}."
                     for bare in patterns
                     if matches(value, [bare])
                 ]

@@ -6,6 +6,9 @@ from ortd.checks.check import Check
 from ortd.checks.context import CheckContext
 from ortd.checks.registry import Topic, rule
 from ortd.core.registry import DECODERS
+from ortd.io.recording import Epochs, Recording
+from ortd.io.survey import behaviour_of
+from ortd.signal.behaviour import doubt_about, unit_problem, unlike_electrodes
 
 
 @rule(CheckContext, Topic.RECORDING)
@@ -22,6 +25,21 @@ def remarks_of_the_readers(context: CheckContext) -> Iterator[Check]:
             yield Check(code=code, level="doubt", message=text)
         for text in source.notes:
             yield Check(code="recording", level="note", message=f"{source.name}: {text}")
+
+
+@rule(CheckContext, Topic.RECORDING, reads_signal=True)
+def behaviour_of_the_channels(context: CheckContext) -> Iterator[Check]:
+    """A live session has no sources. Its electrode watch raises the same two findings as problems."""
+    for source in context.provenance.sources:
+        measured = behaviour_of(source) if isinstance(source, Recording | Epochs) else None
+        if measured is None:
+            continue
+        wrong_unit = unit_problem(measured, source.stream)
+        if wrong_unit:
+            yield Check(code="units", level="note", message=f"{source.name}: {wrong_unit}")
+        doubt = doubt_about(unlike_electrodes(measured, source.stream), context.channels_read())
+        if doubt:
+            yield Check(code="unlike_electrodes", level="doubt", message=f"{source.name}: {doubt}")
 
 
 @rule(CheckContext, Topic.REPRODUCTION)

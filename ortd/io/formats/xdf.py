@@ -26,6 +26,7 @@ from ortd.core.stream_info import (
 )
 from ortd.io.formats.xdf_index import Index, StoredStream, index_file
 from ortd.io.recording import Recording
+from ortd.io.survey import set_aside_other_inputs
 from ortd.signal.marker_streams import MarkerDecoder, missing_column
 
 #: The clocks of a signal's parts are fitted apart, so two parts may seem to overlap by this many seconds.
@@ -164,11 +165,14 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
     if not info.sfreq:
         # Without a declared rate, a part's end does not include its last sample's period.
         duration += 1 / stream.sfreq
-    return Recording(
+    recording = Recording(
         name=path.name,
         stream=stream,
         duration=duration,
         markers=markers,
         notes=notes,
+        prefiltering=stream.filters,
         chunks=lambda: _blocks(parts, first_stamp),
     )
+    set_aside_other_inputs(recording)
+    return recording

@@ -29,6 +29,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from ortd.core.datatypes import Array, Marker
+from ortd.core.stream_description import as_description
 from ortd.core.stream_info import DTYPES, MARKERS_OUTLET, StreamInfo
 
 MAGIC = b"XDF:"
@@ -232,9 +233,7 @@ def _xml(root: Element, **values: object) -> bytes:
 
 def _stream_header(stream: int, info: StreamInfo) -> bytes:
     root = Element("info")
-    channels = SubElement(SubElement(root, "desc"), "channels")
-    for label, kind, unit in info.channels:
-        _add_fields(SubElement(channels, "channel"), label=label, type=kind, unit=unit)
+    root.append(as_description(info.channels, info.filters))
     xml = _xml(
         root,
         name=info.name,

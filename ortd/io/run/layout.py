@@ -16,6 +16,7 @@ from ortd.core.datatypes import Stream, TrialRecord
 from ortd.core.errors import OrtdError, brief
 from ortd.core.settings import Settings
 from ortd.old_formats.run_1 import with_result_markers
+from ortd.old_formats.unscaled import with_scaling_of_sessions
 from ortd.signal.window import Window
 
 FORMAT = "ortd-run"
@@ -99,7 +100,7 @@ class Run:
             raise OrtdError(
                 f"{path} has format version {manifest['format_version']}, from a newer ortd. Upgrade ortd."
             )
-        return cls(path, with_result_markers(read_lines(path / JOURNAL)))
+        return cls(path, with_scaling_of_sessions(with_result_markers(read_lines(path / JOURNAL))))
 
     @contextmanager
     def following(self, line: int) -> Iterator[None]:

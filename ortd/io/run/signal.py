@@ -42,9 +42,11 @@ def _recording(run: Run, name: str, entries: list[Entry]) -> Recording:
     span = signal.span() if signal else None
     start, end = span or (0.0, 0.0)
     connections = [entry for entry in entries if entry["type"] == "connect"]
+    stream = stream_of(connections[0])
     return Recording(
         name=f"{run.path.resolve().name}/{name}",
-        stream=stream_of(connections[0]),
+        stream=stream,
+        prefiltering=stream.filters,
         duration=end - start,
         markers=[Marker(entry["time"], entry["label"]) for entry in entries if entry["type"] == "marker"],
         notes=["The file was cut short. Every whole chunk in it was read."] if index.is_damaged else [],

@@ -3,13 +3,15 @@
 import threading
 from collections import deque
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
-from ortd.core.channels import locate
+from ortd.core.channels import excluded_mask, locate
 from ortd.core.datatypes import Array, Chunk, Stream
 from ortd.service.runtime.listener import Listener
 from ortd.service.runtime.session import Session
+from ortd.signal import behaviour
 from ortd.signal.health import fault_messages, find_faults
 
 #: So much raw signal is kept, which the console also draws.
@@ -21,6 +23,9 @@ _REST_SECONDS = 2.0
 #: A fault counts if it shows in at least two of the last three looks, so that one jolt raises nothing.
 _LEAST_LOOKS = 2
 _LOOKS = 3
+#: How the channels behave is judged on so many windows. After those it is measured once in so many looks.
+_BEHAVIOUR_WINDOWS = 3
+_LOOKS_PER_WINDOW = 5
 #: No piece of work begins this near a cut-off.
 _CLEAR_SECONDS = 0.2
 
@@ -48,6 +53,9 @@ class SignalWatch(Listener):
         self._n_new = 0
         #: The faults that each of the last looks found, by channel.
         self._looks: deque[dict[str, str]] = deque(maxlen=_LOOKS)
+        self._n_looks = 0
+        #: The measures of the last windows, for `behaviour`.
+        self._windows: deque[Array | None] = deque(maxlen=_BEHAVIOUR_WINDOWS)
         #: By channel, excluded ones too.
         self.faults: dict[str, str] = {}
 
@@ -61,6 +69,7 @@ class SignalWatch(Listener):
         self._n_new = 0
         self._n_wanted = round(KEPT_SECONDS * stream.sfreq)
         self._looks = deque(maxlen=_LOOKS)
+        self._windows = deque(maxlen=_BEHAVIOUR_WINDOWS)
         self.faults = {}
 
     def on_signal(self, chunk: Chunk) -> None:
@@ -96,7 +105,7 @@ class SignalWatch(Listener):
         return stream, np.concatenate(newest_first[::-1])
 
     def _look(self) -> None:
-        looks = self._looks
+        looks, windows = self._looks, self._windows
         self._n_new = 0
         recent = self.recent(_JUDGED_SECONDS)
         if recent is None:
@@ -112,6 +121,25 @@ class SignalWatch(Listener):
             if looks is self._looks:  # Otherwise another stream has connected meanwhile.
                 looks.append(look)
                 self.faults = faults
+        self._n_looks += 1
+        if len(windows) < _BEHAVIOUR_WINDOWS or self._n_looks % _LOOKS_PER_WINDOW == 0:
+            windows.append(behaviour.measure_window(data, stream, self.give_way))
+
+    def _report_behaviour(self) -> None:
+        """Raise or clear the problems of a wrong unit, and of channels that are no electrodes."""
+        session = self._session
+        with session.lock:
+            stream, windows = session.stream, list(self._windows)
+            names = session.engine.ch_names
+        measured = behaviour.over_windows(windows) if len(windows) == _BEHAVIOUR_WINDOWS else None
+        if stream is None or measured is None:
+            return
+        wrong_unit = behaviour.unit_problem(measured, stream)
+        if not (wrong_unit and session.problems.get("units")):  # Its figure changes, but it is raised once.
+            session.report("units", wrong_unit)
+        in_use = list(compress(names, ~excluded_mask(session.settings, names)))
+        unlike = behaviour.unlike_electrodes(measured, stream)
+        session.report("unlike_electrodes", behaviour.doubt_about(unlike, in_use))
 
     def faults_in_use(self) -> dict[str, str]:
         """Those of the channels that are not excluded."""
@@ -129,3 +157,4 @@ class SignalWatch(Listener):
         faults = self.faults_in_use() if session.connected else {}
         for fault, message in fault_messages(faults).items():
             session.report(fault, message)
+        self._report_behaviour()
