@@ -60,12 +60,11 @@ def channel_type(name: str, declared: str, unit: str = "") -> str:
     contact = contact_name(name)
     # A depth electrode may be called DC, but then its source says what it is.
     is_declared_intracranial = kind in _INTRACRANIAL_TYPES and declared.casefold() != "lfp"
-    if is_declared_intracranial and shaft_of(contact):
-        return kind
+    kind_by_name = None if is_declared_intracranial and shaft_of(contact) else type_by_name(contact)
     plain_unit = unit.strip().casefold()
     if _CODES.fullmatch(plain_unit):
         return "stim"
-    return type_by_name(contact) or ("misc" if _NO_VOLTAGE.fullmatch(plain_unit) else kind)
+    return kind_by_name or ("misc" if _NO_VOLTAGE.fullmatch(plain_unit) else kind)
 
 
 def channel_types(names: Sequence[str], declared: Sequence[str], units: Sequence[str]) -> tuple[str, ...]:

@@ -155,7 +155,7 @@ def _windows(source: Recording | Epochs, length: int) -> Iterator[Array]:
     yield held
 
 
-def behaviour_of(source: Recording | Epochs) -> behaviour.Behaviour | None:
+def behaviour_of(source: Recording | Epochs) -> behaviour.ChannelBehaviour | None:
     """How the channels behave in the first minute or so."""
     stream = source.stream
     length = max(1, round(behaviour.WINDOW_SECONDS * stream.sfreq))

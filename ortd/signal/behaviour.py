@@ -52,7 +52,7 @@ _MOST_NAMED = 12
 CONSTANT = "constant"
 
 
-class Behaviour(NamedTuple):
+class ChannelBehaviour(NamedTuple):
     """Each is (channels,), and NaN for a channel that never varied.
 
     `size` is the root mean square from 1 to 40 Hz, in microvolts. `fall` is the power density at 1 to 4 Hz
@@ -68,7 +68,7 @@ class Behaviour(NamedTuple):
 
 @np.errstate(all="ignore")
 def _measure_batch(values: Array, sfreq: float) -> Array:
-    """The rows of a `Behaviour` (4, channels), from one window (channels, times) in microvolts."""
+    """The rows of a `ChannelBehaviour` (4, channels), from one window (channels, times) in microvolts."""
     steps = np.diff(values)
     usual_step = np.median(steps, axis=1, keepdims=True)
     counting = ((np.abs(steps - usual_step) <= _STEP_TOLERANCE * usual_step) & (steps > 0)).mean(axis=1)
@@ -105,12 +105,12 @@ def measure_window(data: Array, stream: Stream, give_way: Callable[[], None] = l
     return np.hstack(measures)
 
 
-def over_windows(windows: Iterable[Array | None]) -> Behaviour | None:
+def over_windows(windows: Iterable[Array | None]) -> ChannelBehaviour | None:
     """The medians of what `measure_window` gave, or None if it gave nothing."""
     measured = [window for window in windows if window is not None]
     if not measured:
         return None
-    return Behaviour(*np.ma.median(np.ma.masked_invalid(measured), axis=0).filled(np.nan))
+    return ChannelBehaviour(*np.ma.median(np.ma.masked_invalid(measured), axis=0).filled(np.nan))
 
 
 def _is_neural(stream: Stream) -> Mask:
@@ -132,12 +132,12 @@ def has_unnamed_channels(stream: Stream) -> bool:
     return bool(_is_unnamed(stream).any())
 
 
-def _could_be_electrode(behaviour: Behaviour, stream: Stream) -> Mask:
+def _could_be_electrode(behaviour: ChannelBehaviour, stream: Stream) -> Mask:
     is_free = (behaviour.counting < _NEARLY_ALL) & (behaviour.resting < _NEARLY_ALL)
     return np.asarray(_is_neural(stream) & is_free & (behaviour.size > 0))
 
 
-def _electrodes(behaviour: Behaviour, stream: Stream) -> Mask:
+def _electrodes(behaviour: ChannelBehaviour, stream: Stream) -> Mask:
     """The channels that are taken to be electrodes: the named ones, or else the largest group that is alike.
 
     A group of a size that brains give counts double. Of equal groups the first wins, since senders put their
@@ -156,7 +156,7 @@ def _electrodes(behaviour: Behaviour, stream: Stream) -> Mask:
     return np.asarray(candidates & is_alike)
 
 
-def unlike_electrodes(behaviour: Behaviour, stream: Stream) -> dict[str, str]:
+def unlike_electrodes(behaviour: ChannelBehaviour, stream: Stream) -> dict[str, str]:
     """The unnamed channels that behave as no electrode does, each with what it does instead."""
     electrodes = _electrodes(behaviour, stream)
     if not electrodes.any():
@@ -195,7 +195,7 @@ def doubt_about(unlike: Mapping[str, str], names_read: Sequence[str]) -> str:
     )
 
 
-def unit_problem(behaviour: Behaviour, stream: Stream) -> str:
+def unit_problem(behaviour: ChannelBehaviour, stream: Stream) -> str:
     """What to say if the electrodes' size suggests that their unit is wrong, or nothing."""
     electrodes = _electrodes(behaviour, stream)
     if not electrodes.any():
