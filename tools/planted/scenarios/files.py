@@ -96,5 +96,5 @@ NOTHING_TO_FIND: dict[str, Scenario] = {
 TRUE_EFFECTS: dict[str, Scenario] = {
     "The first 55% is annotated as bad": potential_after_a_long_bad_span,
     "One channel is annotated as bad for 40% of the game": effect_with_one_channel_marked_bad,
-    "A BIDS sidecar declares the amplifier's high-pass at 0.1 Hz": potential_behind_a_declared_hardware_filter,
+    "A sidecar declares the amplifier's high-pass at 0.1 Hz": potential_behind_a_declared_hardware_filter,
 }
