@@ -6,20 +6,15 @@ import numpy as np
 
 from ortd.core.datatypes import RESULT_MARKERS, Array, Marker, Result
 from ortd.core.errors import OrtdError, listing
-from ortd.core.markers import canonical
+from ortd.core.markers import canonical, matches
 from ortd.core.roles import result_of, roles
 from ortd.core.settings import Settings
-from ortd.io.recording import Source
+from ortd.io.recording import Recording
+from ortd.io.table_times import TimeColumn, check_moments, check_unit, check_within_trials, from_first_sample, read_times
 from ortd.io.tables import Table, is_number, read_table
 
-#: The columns that hold the markers in BIDS, in the order in which they are tried.
-_LABEL_COLUMNS = ("trial_type", "value")
-#: A table whose times run to more than this multiple of the recording's duration may be in another unit.
-_SUSPICIOUS_OVERRUN = 1.5
-#: Another unit is plausible if the table then runs to no more than this multiple of the duration, and if its
-#: events then lie at least so many seconds apart on average.
-_PLAUSIBLE_OVERRUN = 1.05
-_LEAST_MEAN_INTERVAL_SECONDS = 0.1
+#: The columns that hold the markers in BIDS and in MNE-Python's annotations, in the order of trying them.
+_LABEL_COLUMNS = ("trial_type", "value", "description")
 #: The plain answers that a column of results may hold, to whether the subject won.
 _YES_OR_NO: dict[str, Result] = {
     "1": "won",
@@ -29,27 +24,6 @@ _YES_OR_NO: dict[str, Result] = {
     "false": "lost",
     "no": "lost",
 }
-
-
-def _check_seconds(times: Array, where: str, source: Source) -> None:
-    """Refuse times that overrun the recording, if they would fit it in another unit."""
-    times = times[np.isfinite(times)]
-    if not len(times) or times.max() <= _SUSPICIOUS_OVERRUN * source.duration:
-        return
-    units_per_second = {"milliseconds": 1000.0, "samples": source.stream.sfreq, "microseconds": 1e6}
-    # A table that is merely longer than its recording would, once divided, crowd its events together.
-    shortest = _LEAST_MEAN_INTERVAL_SECONDS * len(np.unique(times))
-    longest = _PLAUSIBLE_OVERRUN * source.duration
-    guesses = [
-        f"{unit} (divide them by {divisor:g})"
-        for unit, divisor in units_per_second.items()
-        if shortest <= times.max() / divisor <= longest
-    ]
-    if guesses:
-        raise OrtdError(
-            f"{where} runs to {times.max():g}, but the recording lasts {source.duration:g} s. "
-            f"Times must be in seconds, and these look like {' or '.join(guesses)}."
-        )
 
 
 def _results(table: Table, settings: Settings) -> list[str]:
@@ -65,13 +39,19 @@ def _results(table: Table, settings: Settings) -> list[str]:
     return [RESULT_MARKERS[result] if result else "" for result in results]
 
 
-def _seconds(table: Table, name: str, remedy: str, settings: Settings, source: Source) -> Array:
-    """A column of times (rows,), with NaN for its empty cells. `remedy` is for a table that lacks it."""
-    times = table.numbers(table.require([name], remedy))
-    # Only their spread counts if they are on another clock than the recording.
-    is_on_another_clock = settings.events.offset and np.isfinite(times).any()
-    checked = times - np.nanmin(times) if is_on_another_clock else times
-    _check_seconds(checked, f"In {table.path}, {name}", source)
+def _times(table: Table, name: str, remedy: str, settings: Settings, recording: Recording) -> TimeColumn:
+    """The column of times with this name. `remedy` is for a table that lacks it."""
+    return read_times(table, table.require([name], remedy), settings.events, recording.notes)
+
+
+def _leading_times(table: Table, setting: str, settings: Settings, recording: Recording) -> TimeColumn:
+    """The column that places the rows in the recording, which this setting of `[events]` names."""
+    remedy = "Correct events.start_column."
+    if setting == "time_column":
+        remedy = "Name the column of times in events.time_column, or events.start_column."
+    times = _times(table, getattr(settings.events, setting), remedy, settings, recording)
+    check_moments(times, table, f"events.{setting}", recording)
+    check_unit(times, table, settings.events, recording)
     return times
 
 
@@ -84,16 +64,29 @@ def _labels(table: Table, names: list[str]) -> list[str]:
     return [label.replace(",", ".") if is_number(label) else label for label in labels]
 
 
-def _outcome_times(table: Table, starts: Array, settings: Settings, source: Source) -> Array:
-    """The time of each row's label, in a table with a row for each trial. It need have no `onset` column."""
+def _says_only_when(label: str, settings: Settings) -> bool:
+    """Whether a marker's time is all that it tells, so that none may be made up for it."""
+    return matches(label, settings.event_markers) and not roles(label, settings.task).outcome
+
+
+def _outcome_times(
+    table: Table, labels: list[str], starts: TimeColumn, settings: Settings, recording: Recording
+) -> Array:
+    """The time of each row's label, in a table with a row for each trial. Hands need no `onset` column."""
     name = settings.events.time_column
-    if name == "onset" and table.find(name) is None:
-        onsets = np.full(len(starts), np.nan)
-    else:
-        onsets = _seconds(table, name, "Correct events.time_column.", settings, source)
+    needs_time = np.array([_says_only_when(label, settings) for label in labels], bool)
+    onsets = np.full(len(labels), np.nan)
+    if name != "onset" or table.find(name) is not None or 2 * needs_time.sum() > len(labels):
+        remedy = "Name the column that says when each row's marker came in events.time_column."
+        times = _times(table, name, remedy, settings, recording)
+        onsets = times.seconds
+        if times.origin and starts.origin:
+            onsets = onsets + (times.origin - starts.origin).total_seconds()
+        of_labels = np.where(list(map(bool, labels)), onsets, np.nan)
+        check_within_trials(times._replace(seconds=of_labels), starts, table)
     # An outcome with no time is put at go. One with no start gets NaN, lest it go to another trial.
-    go_times = starts + max(settings.task.go_after, 0)
-    return np.where(np.isnan(onsets) | np.isnan(starts), go_times, onsets)
+    go_times = np.where(needs_time, np.nan, starts.seconds + max(settings.task.go_after, 0))
+    return np.where(np.isnan(onsets) | np.isnan(starts.seconds), go_times, onsets)
 
 
 def _start_label(settings: Settings) -> str:
@@ -118,8 +111,8 @@ def _markers(times: Array, labels: list[str]) -> list[Marker]:
     return [Marker(time, label) for time, label in rows if label and np.isfinite(time)]
 
 
-def read_events(path: Path, settings: Settings, source: Source) -> list[Marker]:
-    """The markers of a table whose times are seconds, on the table's own clock.
+def read_events(path: Path, settings: Settings, recording: Recording) -> list[Marker]:
+    """A table's markers, in seconds. Any origin that it declares is allowed for, but not events.offset.
 
     A row is one event. With events.start_column a row is one trial, and gives a start marker as well.
     """
@@ -129,17 +122,15 @@ def read_events(path: Path, settings: Settings, source: Source) -> list[Marker]:
     table = read_table(path, [events.time_column, *label_columns, *optional_columns])
     labels = _labels(table, label_columns)
 
+    leading = _leading_times(table, "start_column" if events.start_column else "time_column", settings, recording)
     markers = []
+    onsets = leading.seconds
     if events.start_column:
-        starts = _seconds(table, events.start_column, "Correct events.start_column.", settings, source)
-        onsets = _outcome_times(table, starts, settings, source)
-        start_label = _start_label(settings)
-        markers = [Marker(start, start_label) for start in starts[np.isfinite(starts)].tolist()]
-    else:
-        remedy = "Name the column of times in events.time_column, or events.start_column."
-        onsets = _seconds(table, events.time_column, remedy, settings, source)
-    _note_untimed(table, labels, onsets, source.notes)
+        onsets = _outcome_times(table, labels, leading, settings, recording)
+        markers = _markers(leading.seconds, [_start_label(settings)] * len(labels))
+    _note_untimed(table, labels, onsets, recording.notes)
     markers += _markers(onsets, labels)
     if events.result_column:
         markers += _markers(onsets, _results(table, settings))
-    return markers
+    shift = from_first_sample(leading, table, events, recording)
+    return [Marker(time + shift, label) for time, label in markers]

@@ -13,7 +13,7 @@ from ortd.core.roles import roles
 from ortd.core.settings import Settings
 from ortd.io.alignment import TOLERANCE, Alignment, alignments, is_clear, nearest
 from ortd.io.events import read_events
-from ortd.io.recording import Epochs, Recording
+from ortd.io.recording import Epochs, Recording, Source
 from ortd.signal.triggers import TriggerReader
 
 #: In a search for markers that line up with a table, only so many of the commonest labels are tried.
@@ -26,6 +26,7 @@ _COINCIDING_SHARE = 0.9
 _OUTSIDE_SECONDS = 1
 #: Shifted times are rounded to so many decimals, which removes the error of the subtraction.
 _TIME_DECIMALS = 9
+_FROM_A_TABLE = "The markers are those of"
 
 
 def with_go_at_zero(epochs: Epochs, go: float) -> Epochs:
@@ -104,7 +105,7 @@ def _aligned(
     if not fits:
         raise OrtdError(
             f"The {len(starts)} starts in {path} do not match the intervals between {name}, of which there "
-            f"are {len(pulses)}, at any offset. Is it this recording's table, in seconds?"
+            f"are {len(pulses)}, at any offset. Is it this recording's table, and is events.time_unit right?"
         )
     if not is_clear(fits, len(starts), len(pulses)):
         raise OrtdError(
@@ -149,7 +150,7 @@ def _mismatch(table: list[Marker], recorded: list[Marker], path: Path, settings:
     if len(recorded_starts) >= _LEAST_TIMES:
         return (
             f"The starts in {path.name} match the recording's own at no value of events.offset. "
-            "It may be another recording's table."
+            "It may be another recording's table, or events.time_unit may be wrong."
         )
     return ""
 
@@ -159,7 +160,7 @@ def _table_markers(
 ) -> list[Marker]:
     """A table's markers, moved by events.offset. The `recorded` markers serve to align or to check them."""
     markers = read_events(path, settings, recording)
-    recording.notes.append(f"The markers are those of {path.name}.")
+    recording.notes.append(f"{_FROM_A_TABLE} {path.name}.")
     recorded = [marker for marker in recorded if math.isfinite(marker.time)]
     offset = settings.events.offset
     if offset == "auto":
@@ -178,11 +179,25 @@ def with_markers(recording: Recording, settings: Settings, table: Path | None) -
         markers = _table_markers(recording, markers, table, settings)
     timed = [marker for marker in markers if math.isfinite(marker.time)]
     recording.markers = sorted(timed, key=lambda marker: marker.time)
-    latest = recording.duration + _OUTSIDE_SECONDS
-    n_outside = sum(not -_OUTSIDE_SECONDS <= marker.time <= latest for marker in timed)
-    if n_outside:
-        recording.notes.append(
-            f"{n_outside} of {len(timed)} markers lie outside the signal's {recording.duration:g} "
-            "s. They may be on another clock (see events.offset), or from another recording."
-        )
+    outside = markers_outside(recording)
+    if outside:
+        recording.notes.append(outside)
     return recording
+
+
+def has_a_table(source: Source) -> bool:
+    """Whether its markers came from an event table, be that the user's or the one beside it in BIDS."""
+    return any(note.startswith(_FROM_A_TABLE) for note in source.notes)
+
+
+def markers_outside(recording: Recording) -> str:
+    """A sentence on the markers that lie outside the signal, or nothing."""
+    latest = recording.duration + _OUTSIDE_SECONDS
+    n_outside = sum(not -_OUTSIDE_SECONDS <= marker.time <= latest for marker in recording.markers)
+    if not n_outside:
+        return ""
+    in_another_unit = ", in another unit (see events.time_unit)" if has_a_table(recording) else ""
+    return (
+        f"{n_outside} of {len(recording.markers)} markers lie outside the signal's {recording.duration:g} s. "
+        f"They may be on another clock (see events.offset){in_another_unit}, or from another recording."
+    )

@@ -26,7 +26,7 @@ _EMPTY = frozenset({"", "n/a", "na", "n.a.", "#n/a", "nan", "null", "none", "-",
 #: A line of comment, or the fence around a pasted table. A spreadsheet's error, such as #DIV/0!, is neither.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|```")
 #: A cell of a row of units beneath the header, such as `(ms)`.
-_UNIT = re.compile(r"[(\[]?(m?s|sec|seconds|[μum]?v|hz|-|)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(m?s|m?sec|(milli)?seconds|[μum]?v|hz|-|)[)\]]?", re.IGNORECASE)
 #: Zero-width spaces, marks of direction and soft hyphens, which `str.translate` deletes by this table.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
 
@@ -44,6 +44,10 @@ _OTHER_MARK = {".": ",", ",": "."}
 _LONE_NUMBER = re.compile(r'\s*"?[+-]?\d+(,\d+)?"?\s*')
 #: A table with no known header has one column if so many of its lines end as lone numbers.
 _LONE_NUMBER_LINES = 3
+#: A second table's header has at least so many of the first one's names.
+_SHARED_NAMES = 3
+#: A row with so many cells is no title. Of two such headers, the first is taken.
+_PLENTY_OF_CELLS = 6
 
 
 class TableRow(NamedTuple):
@@ -117,6 +121,9 @@ class Table:
     path: Path
     header: list[str]
     rows: list[TableRow]
+    #: Whatever stands above the header, and the cells of any row of units beneath it.
+    title: str = ""
+    units: tuple[str, ...] = ()
 
     def find(self, *names: str) -> int | None:
         """The index of the first of these columns that the table has. The exact spelling is preferred."""
@@ -195,7 +202,7 @@ def _find_header(text: str, wanted: Sequence[str]) -> _HeaderPlace | None:
             merits[_HeaderPlace(delimiter, index)] = _HeaderMerit(
                 numbers_follow=any(map(is_number, next_cells)),
                 n_wanted_columns=n_wanted_columns,
-                n_cells=0 if delimiter == " " else len(cells),
+                n_cells=0 if delimiter == " " else min(len(cells), _PLENTY_OF_CELLS),
                 delimiter_preference=-rank,
             )
     if not merits:
@@ -223,13 +230,25 @@ def _guess_header(text: str) -> _HeaderPlace:
     return _HeaderPlace(delimiter, 0)
 
 
+def _is_units(cells: list[str]) -> bool:
+    return all(map(_UNIT.fullmatch, cells))
+
+
+def _begins_another_table(cells: list[str], header: list[str]) -> bool:
+    """Whether a row is the header of a second table, such as the summary that ends Presentation's log."""
+    names = set(filter(None, cells))
+    has_new_names = bool(names - set(header))
+    return len(names & set(header)) >= _SHARED_NAMES and has_new_names and not any(map(is_number, cells))
+
+
 def _body(path: Path, rows: list[TableRow], header: list[str], delimiter: str) -> list[TableRow]:
     """The rows of data, without a row of units, comments or repetitions of the header."""
     body: list[TableRow] = []
     for line, cells in rows:
-        is_units = not body and all(map(_UNIT.fullmatch, cells))
-        if cells == header or is_units or _COMMENT.match(cells[0]):
+        if cells == header or (not body and _is_units(cells)) or _COMMENT.match(cells[0]):
             continue
+        if body and _begins_another_table(cells, header):
+            break
         if len(cells) > len(header) and delimiter in (",", " "):
             raise OrtdError(
                 f"{path}, line {line}, has {len(cells)} cells under {len(header)} column names. "
@@ -254,4 +273,7 @@ def read_table(path: Path, wanted: Sequence[str]) -> Table:
         header = rows[header_row].cells
     else:
         header = [f"column {number + 1}" for number in range(len(rows[0].cells))]
-    return Table(path, header, _body(path, rows[header_row + 1 :], header, delimiter))
+    title = "\n".join(delimiter.join(row.cells) for row in rows[: max(header_row, 0)])
+    below = rows[header_row + 1 :]
+    units = tuple(below[0].cells) if below and _is_units(below[0].cells) else ()
+    return Table(path, header, _body(path, below, header, delimiter), title, units)

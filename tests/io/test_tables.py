@@ -65,7 +65,7 @@ def test_a_row_a_trial(tmp_path):
         (b"onset,trial_type\n2,5,a", "decimal commas"),
         (b"onset;trial_type\n2,5;a\n1.234;b", "decimal or thousands"),
         (b"onset,trial_type\n2000,a\n390000,b", "look like milliseconds"),
-        (b"onset,trial_type\n400,a\n78000,b", r"samples \(divide them by 200\)"),
+        (b"onset,trial_type\n400,a\n78000,b", r"samples at 200 Hz \(events.time_unit = 0.005\)"),
         (b"PK\x03\x04\x00\x00\x08\x00binary", "save it as CSV"),
     ],
 )
