@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ortd.api.model import File, as_path
-from ortd.core.config import flatten, read_overrides
+from ortd.core.config import flatten, is_saved, read_overrides
 from ortd.core.errors import OrtdError
+from ortd.core.requests import TracedOverrides, amended
 
 Files = File | Sequence[File] | None
 
@@ -36,8 +37,12 @@ def overrides_of(config: Files, settings: Mapping[str, Any] | None) -> dict[str,
     if settings is not None and not _is_keyed_by_names(settings):
         raise OrtdError('settings= takes a dictionary such as {"task.lead": 0.2}.')
     overrides = read_overrides([fspath(name) for name in config_names], [])
+    if isinstance(settings, TracedOverrides) and not overrides:  # A command has read them already.
+        return amended(settings, {})
+    typed: dict[str, Any] = {}
     for key, value in (settings or {}).items():
-        overrides |= {key: value} if "." in key else flatten({key: value})
+        typed |= {key: value} if "." in key else flatten({key: value})
+    overrides.ask(typed, "saved" if is_saved(typed) else "typed")
     return overrides
 
 

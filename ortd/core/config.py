@@ -13,6 +13,7 @@ from ortd.core.channels import microvolts_per
 from ortd.core.errors import OrtdError, listing, suggestion
 from ortd.core.files import read_text
 from ortd.core.presets import presets
+from ortd.core.requests import Origin, TracedOverrides
 from ortd.core.settings import COMMA_LISTS, DEFAULT_TTL_CODES, TTL_CODES, Settings
 
 #: Changes to settings, by dotted key: {"task.lead": 0.2}.
@@ -20,6 +21,8 @@ Overrides = Mapping[str, Any]
 
 #: A larger settings file than this is refused.
 _MAX_BYTES = 1_000_000
+#: A file with more than this share of all the settings was saved by the console, and not written by hand.
+_SAVED_SHARE = 0.6
 #: Turns curly quotes, the hard space and the minus sign into their plain forms.
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212", '"""\'\' -')
 
@@ -93,16 +96,28 @@ def _parse_assignment(assignment: str) -> tuple[str, Any]:
     return key, _parse_value(f"[{value}]" if is_bare_list else value)
 
 
-def read_overrides(config: str | Sequence[str] | None, assignments: Sequence[str]) -> dict[str, Any]:
+def is_saved(values: Overrides) -> bool:
+    """Whether these are a whole set of settings, such as the console saves, and not ones that were chosen."""
+    return len(values) > _SAVED_SHARE * len(flatten(Settings().model_dump()))
+
+
+def _origin_of(name: str, values: Overrides) -> Origin:
+    if not Path(name).is_file() or Path(name).resolve() in presets().values():
+        return "preset"
+    return "saved" if is_saved(values) else "file"
+
+
+def read_overrides(config: str | Sequence[str] | None, assignments: Sequence[str]) -> TracedOverrides:
     """What each `--config` and then each `--set` ask to change. The later wins."""
     names = [config] if isinstance(config, str) else config or ()
-    overrides: dict[str, Any] = {}
+    overrides = TracedOverrides()
     for name in filter(None, names):
         from_file = {key.casefold(): value for key, value in _read_config(name).items()}
-        if "decoder.drop_off" in from_file:
-            overrides.pop("decoder.drop_rate", None)  # A later threshold outranks an earlier rate.
-        overrides |= from_file
-    overrides.update(_parse_assignment(assignment) for assignment in assignments)
+        origin = _origin_of(name, from_file)
+        if "decoder.drop_off" in from_file:  # A later threshold outranks an earlier rate.
+            overrides.withdraw("decoder.drop_rate", origin, name)
+        overrides.ask(from_file, origin, name)
+    overrides.ask(dict(map(_parse_assignment, assignments)), "typed")
     return overrides
 
 

@@ -13,6 +13,7 @@ from ortd.decoding import model_file
 from ortd.decoding.external import Estimator, overrides_for_estimator
 from ortd.decoding.model import TrainedModel
 from ortd.decoding.prior import overrides_for_prior
+from ortd.engine.idle_settings import Circumstances, idle_settings
 from ortd.io.opening import name_of, open_recording, recordings_in
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Run, is_run
@@ -83,7 +84,9 @@ def open_subject(
     """Open files, folders of them, run folders, or MNE's Raw or Epochs, with an event table for each if any.
 
     The overrides apply to the model's settings, or else to the first run folder's, or else to the defaults.
+    Any of them that has no effect is mentioned in the first source's notes.
     """
+    as_given = overrides
     overrides = overrides_for_prior(overrides_for_estimator(overrides, estimator, prior), model, prior)
     name = name_of(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
     inputs = [each for path in paths for each in _recordings_in(path)]
@@ -111,4 +114,15 @@ def open_subject(
             subject.prior = _last_prior_of(first_run)
         if len(inputs) == 1:
             TASKS[settings.task.paradigm].take_up_run(subject, first_run, _changes_to(first_run, overrides))
+    if subject.sources:
+        given = Circumstances(
+            subject.settings,
+            model,
+            prior is not None,
+            estimator is not None,
+            subject.sources,
+            inputs,
+            subject.run,
+        )
+        subject.sources[0].notes += idle_settings(as_given, given)
     return subject

@@ -1,7 +1,7 @@
 """What a task is. General code knows the tasks only through this interface and the registry `TASKS`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple
 
@@ -19,6 +19,7 @@ from ortd.core.wording import Rows, TextTable
 from ortd.decoding.external import Estimator
 from ortd.decoding.model import TrainedModel
 from ortd.engine.engine import SomeEngine
+from ortd.engine.idle_settings import Circumstances, Idle
 from ortd.engine.journal import JournalFollower
 from ortd.engine.learner import Learner
 from ortd.engine.subject import Subject, open_subject
@@ -55,13 +56,15 @@ class SessionSummary(NamedTuple):
 class Inspection(NamedTuple):
     """What a task finds in a recording, for `ortd inspect`: keys of its JSON, rows of its table, and notes.
 
-    `proposed` holds settings that would suit the recording, by section.
+    `proposed` holds settings that would suit the recording, by section. `has_trials` says whether the present
+    settings find any.
     """
 
     facts: dict[str, Any]
     rows: Rows
     notes: list[str]
     proposed: dict[str, dict[str, Any]]
+    has_trials: bool = False
 
 
 class Metric(NamedTuple):
@@ -85,6 +88,15 @@ class Task(ABC, Generic[SomeEngine]):
     #: What a sentence calls it.
     title: str
     position = 100
+
+    # Settings.
+
+    #: The sections of the settings that are for this task alone.
+    own_sections: tuple[str, ...] = ("task",)
+
+    def idle_settings(self, given: Circumstances) -> Iterable[Idle]:
+        """Those of its own settings that have no effect in these circumstances."""
+        return ()
 
     # Markers.
 
@@ -168,6 +180,14 @@ class Task(ABC, Generic[SomeEngine]):
     def inspect(self, subject: Subject) -> Inspection | None:
         """Every task is asked, since the recording's task may not be known yet."""
         return None
+
+    #: The command that evaluates its recordings, and what to check in the settings that it proposes.
+    evaluate_command = "ortd replay"
+    check_in_proposal = "Check what each marker means."
+
+    def check_evaluable(self, subject: Subject) -> None:
+        """Raise the OrtdError with which that command would refuse the subject, if it would."""
+        self.new_engine(subject, trains=False)
 
     def answer_markers(self, entries: Sequence[Entry]) -> list[Marker]:
         """An event for each of its answers among a journal's entries, to be exported with the signal."""

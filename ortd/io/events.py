@@ -10,7 +10,14 @@ from ortd.core.markers import canonical, matches
 from ortd.core.roles import result_of, roles
 from ortd.core.settings import Settings
 from ortd.io.recording import Recording
-from ortd.io.table_times import TimeColumn, check_moments, check_unit, check_within_trials, from_first_sample, read_times
+from ortd.io.table_times import (
+    TimeColumn,
+    check_moments,
+    check_unit,
+    check_within_trials,
+    from_first_sample,
+    read_times,
+)
 from ortd.io.tables import Table, is_number, read_table
 
 #: The columns that hold the markers in BIDS and in MNE-Python's annotations, in the order of trying them.
@@ -122,7 +129,9 @@ def read_events(path: Path, settings: Settings, recording: Recording) -> list[Ma
     table = read_table(path, [events.time_column, *label_columns, *optional_columns])
     labels = _labels(table, label_columns)
 
-    leading = _leading_times(table, "start_column" if events.start_column else "time_column", settings, recording)
+    leading = _leading_times(
+        table, "start_column" if events.start_column else "time_column", settings, recording
+    )
     markers = []
     onsets = leading.seconds
     if events.start_column:

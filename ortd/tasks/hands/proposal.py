@@ -14,7 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ortd.core.datatypes import Array, Marker
+from ortd.core.markers import matches
+from ortd.core.settings import TaskSettings
 from ortd.io.alignment import nearest
+from ortd.io.recording import Epochs
 from ortd.tasks.hands.trials import DOUBLED_WITHIN
 
 #: Only so many of the commonest labels are tried.
@@ -43,6 +46,13 @@ _SHORTEST_WINDOW = 0.3
 _LONGEST_WINDOW = 4.5
 #: Where the hand's own marker must serve as go, the window has so many seconds.
 _WINDOW_BEFORE_A_HAND = 2.0
+#: Short epochs are cut so many seconds before go, which is before the muscles start if go is a key press.
+_LEAST_LEAD = 0.1
+#: They must then leave a window of so many seconds, which is three samples of the slow band.
+_LEAST_EPOCH_WINDOW = 0.06
+#: Two labels are no free choices if, among so many markers or more, this share follow the other label.
+_LEAST_ALTERNATING = 20
+_ALTERNATING_SHARE = 0.95
 
 #: An echo is about as common as the label that it follows: the ratio of their counts is within these bounds.
 _ECHO_COUNT_RATIOS = (0.75, 1.33)
@@ -188,11 +198,17 @@ def _guesses_with_a_start(times: _TimesByLabel) -> Iterator[_Guess]:
                 yield guess
 
 
+def _alternate(first: Array, second: Array) -> bool:
+    """Whether two labels take turns, as a trial's beginning and its end do."""
+    is_second = np.argsort(np.r_[first, second]) >= len(first)
+    return len(is_second) >= _LEAST_ALTERNATING and bool(np.diff(is_second).mean() >= _ALTERNATING_SHARE)
+
+
 def _guesses_without_a_start(times: _TimesByLabel) -> Iterator[_Guess]:
     """Two labels may be the hands by themselves, if they say so or if there is no other."""
     for left, right in _pairs(times):
         says_so = _hand_hint(left) < 0 < _hand_hint(right)
-        if says_so or len(times) == 2:
+        if says_so or (len(times) == 2 and not _alternate(times[left], times[right])):
             yield _Guess(_merit_as_hands(left, right), _locked_to_hand(left, right))
 
 
@@ -250,3 +266,28 @@ def propose_task(markers: Sequence[Marker]) -> dict[str, Any] | None:
     if errors:
         task["error"] = errors
     return task
+
+
+def hands_of_epochs(markers: Sequence[Marker], task: TaskSettings) -> dict[str, list[str]]:
+    """The labels of each hand: those that the settings name, or that say so, or else the two commonest."""
+    labels = [label for label, _ in Counter(marker.label for marker in markers).most_common()]
+    commonest = sorted(labels[:2], key=lambda label: (_hand_hint(label), label))
+    guesses = (
+        [[label for label in labels if matches(label, names)] for names in (task.left, task.right)],
+        [[label for label in labels if _hand_hint(label) == side] for side in (-1, 1)],
+        [commonest[:1], commonest[1:]],
+    )
+    return next(({"left": left, "right": right} for left, right in guesses if left and right), {})
+
+
+def fitting_window(epochs: Epochs) -> dict[str, float] | None:
+    """The `lead` and the `window` that suit these epochs, or None if they hold too little before go.
+
+    The lead is the default if that leaves most of what they hold, and otherwise as short as is safe.
+    """
+    first, last = epochs.times[[0, -1]].tolist()
+    is_long = -first >= 2 * _DEFAULT_LEAD and last > -_DEFAULT_LEAD
+    lead = math.ceil(1000 * max(-last, _DEFAULT_LEAD if is_long else _LEAST_LEAD) - 1e-6) / 1000
+    held = -lead - first + 1 / epochs.stream.sfreq
+    window = min(math.floor(100 * held + 1e-6) / 100, _LONGEST_WINDOW)
+    return {"lead": lead, "window": window} if window >= _LEAST_EPOCH_WINDOW else None

@@ -1,7 +1,7 @@
 """The hands' task, as general code knows it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ortd.checks.check import Check
@@ -10,13 +10,14 @@ from ortd.checks.registry import load_rules
 from ortd.core.config import Overrides, apply
 from ortd.core.datatypes import Marker, TrialRecord
 from ortd.core.errors import OrtdError
-from ortd.core.progress import Progress
+from ortd.core.progress import Progress, ignore_progress
 from ortd.core.registry import TASKS
 from ortd.core.roles import result_of, roles
 from ortd.core.settings import Settings
 from ortd.decoding import model_file
 from ortd.decoding.external import require_estimator
 from ortd.decoding.model import TrainedModel
+from ortd.engine.idle_settings import Circumstances, Idle
 from ortd.engine.subject import Subject
 from ortd.engine.task import Inspection, SessionSummary, Task
 from ortd.io.recording import Epochs, Recording
@@ -24,7 +25,8 @@ from ortd.io.run.layout import Entry, Run
 from ortd.tasks.hands.checks.context import HandsContext
 from ortd.tasks.hands.engine import HandsEngine
 from ortd.tasks.hands.evaluation.trial_table import TABLE_BEGINS
-from ortd.tasks.hands.inspection import inspect_trials
+from ortd.tasks.hands.idle_settings import idle_in_this_task
+from ortd.tasks.hands.inspection import inspect_trials, refuse_misplaced_markers
 from ortd.tasks.hands.journal import ReplayFollower, ResumeFollower, answer_label
 from ortd.tasks.hands.learner import ModelLearner
 from ortd.tasks.hands.metrics import ABSTENTIONS, TRIALS_ANSWERED
@@ -47,6 +49,13 @@ class HandsTask(Task[HandsEngine]):
     name = "hands"
     title = "the hands' task"
     position = 1
+
+    # Settings.
+
+    own_sections = ("task", "decoder", "training")
+
+    def idle_settings(self, given: Circumstances) -> Iterable[Idle]:
+        return idle_in_this_task(given)
 
     # Markers.
 
@@ -79,6 +88,7 @@ class HandsTask(Task[HandsEngine]):
         if trains:
             require_estimator(settings, subject.estimator)
         needs_outcomes = not trains or (subject.model is None and subject.prior is None)
+        refuse_misplaced_markers(subject, needs_outcomes)
         n_trials = count_trials(sources, settings.task, needs_outcomes)
         if len({type(source) for source in sources}) > 1:
             raise OrtdError(
@@ -136,7 +146,19 @@ class HandsTask(Task[HandsEngine]):
         return summarise_session(engine.predictor, checks, subject)
 
     def inspect(self, subject: Subject) -> Inspection:
-        return inspect_trials(subject)
+        return inspect_trials(subject, is_chosen=subject.settings.task.paradigm == self.name)
+
+    evaluate_command = "ortd evaluate"
+    check_in_proposal = "Check which hand is which, and when go came."
+
+    def check_evaluable(self, subject: Subject) -> None:
+        """The signal of a continuous recording is not read, since a trial without any is only dropped."""
+        engine = self.new_engine(subject, trains=False)
+        for source in subject.sources:
+            if isinstance(source, Epochs):
+                play_epochs(engine, source, ignore_progress)
+            else:
+                engine.connect(source.stream)
 
     def answer_markers(self, entries: Sequence[Entry]) -> list[Marker]:
         records = (

@@ -1,6 +1,7 @@
 """Libet's task, as general code knows it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +13,15 @@ from ortd.core.datatypes import Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.core.progress import Progress
 from ortd.core.registry import TASKS
+from ortd.core.requests import amended
 from ortd.core.settings import LIBET_ROLES, Settings
 from ortd.core.stream_info import ALARMS_OUTLET
 from ortd.decoding.kind import kind_of
 from ortd.decoding.model import TrainedModel
+from ortd.engine.idle_settings import Circumstances, Idle
 from ortd.engine.replay import Replay, replay
 from ortd.engine.subject import Subject
-from ortd.engine.task import SessionSummary, Supplied, Task
+from ortd.engine.task import Inspection, SessionSummary, Supplied, Task
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Entry, Run
 from ortd.tasks.libet.checks.context import AlarmsContext
@@ -27,9 +30,11 @@ from ortd.tasks.libet.evaluation.wording import WAITS_BEGINS
 from ortd.tasks.libet.journal import AlarmFollower, live_alarms
 from ortd.tasks.libet.learner import DetectorLearner
 from ortd.tasks.libet.metrics import ALARMS_RAISED
+from ortd.tasks.libet.proposal import inspect_waits
 from ortd.tasks.libet.replay import continuous, play_recording, prepare_recordings, would_change_alarms
 from ortd.tasks.libet.simulation.recording import SIMULATED_DESCRIPTION
 from ortd.tasks.libet.summary import summarise_session, wait_news_in_words
+from ortd.tasks.libet.too_few import refuse_lost_movements
 from ortd.tasks.libet.waits import roles_of
 
 if TYPE_CHECKING:
@@ -45,6 +50,14 @@ class LibetTask(Task[AlarmEngine]):
     name = "libet"
     title = "Libet's task"
     position = 2
+
+    # Settings.
+
+    own_sections = ("libet",)
+
+    def idle_settings(self, given: Circumstances) -> Iterable[Idle]:
+        if given.sources:
+            yield Idle(["libet.max_age"], "on a recording, but only live", only_if_typed=True)
 
     # Markers.
 
@@ -67,12 +80,12 @@ class LibetTask(Task[AlarmEngine]):
     ) -> Subject:
         if any(supplied):
             raise OrtdError("--model, --prior and --estimator are for the hands, and this is Libet's task.")
-        overrides = {**overrides, "task.paradigm": self.name}
+        overrides = amended(overrides, {"task.paradigm": self.name})
         if events:  # A table is aligned on, or gives the times of, what task.start names.
             libet = apply(Settings(), overrides).libet
             names_starts = "libet.start" in overrides or "events.start_column" in overrides
             markers = libet.start if names_starts and libet.start else (*libet.start, *libet.movement)
-            overrides = {"task.start": list(markers), **overrides}
+            overrides = amended(overrides, {"task.start": overrides.get("task.start", list(markers))})
         return super().open(inputs, overrides, events, supplied)
 
     def new_engine(self, subject: Subject, trains: bool) -> AlarmEngine:
@@ -110,6 +123,21 @@ class LibetTask(Task[AlarmEngine]):
         self, engine: AlarmEngine, checks: Sequence[Check], subject: Subject | None
     ) -> SessionSummary:
         return summarise_session(engine, checks)
+
+    def inspect(self, subject: Subject) -> Inspection:
+        return inspect_waits(subject, is_chosen=subject.settings.task.paradigm == self.name)
+
+    evaluate_command = "ortd libet evaluate"
+    check_in_proposal = "Check which marker is the movement, and where a wait begins."
+
+    def check_evaluable(self, subject: Subject) -> None:
+        """The evaluation is run, but with no alarms and at one lead only."""
+        from ortd.tasks.libet.evaluation.analysis import evaluate
+
+        settings = apply(subject.settings, {"libet.leads": subject.settings.libet.leads[:1]})
+        replayed = replay(replace(subject, settings=settings), trains=False)
+        refuse_lost_movements(replayed)
+        evaluate(replayed)
 
     def answer_markers(self, entries: Sequence[Entry]) -> list[Marker]:
         return [Marker(alarm.time, "alarm") for alarm in live_alarms(entries)]
@@ -170,9 +198,12 @@ def replay_waits(
 ) -> Replay[AlarmEngine]:
     """Open one person's recordings as Libet's task, and cut their waits.
 
-    If the engine `trains`, alarms are raised too.
+    If the engine `trains`, alarms are raised too, and there must be enough movements to evaluate.
     """
-    return replay(TASKS["libet"].open(inputs, overrides, events, Supplied()), progress, trains)
+    replayed = replay(TASKS["libet"].open(inputs, overrides, events, Supplied()), progress, trains)
+    if trains:
+        refuse_lost_movements(replayed)
+    return replayed
 
 
 TASKS.register(LibetTask())
