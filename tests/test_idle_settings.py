@@ -68,6 +68,7 @@ def test_a_saved_file_is_silent_and_a_written_one_is_not(tmp_path):
     assert notes(choices(), ["adaptive", file]) == ""
 
 
+@pytest.mark.slow
 def test_epochs_a_model_and_a_prior():
     on_epochs = notes(epochs(-1, -0.3), [], ["signal.band=[1,4]", "task.go_after=2", "task.lead=0.1"])
     assert all(key in on_epochs for key in ("signal.band", "task.go_after", "task.lead"))
@@ -91,6 +92,7 @@ def test_an_estimator_a_run_and_a_live_session(tmp_path):
     assert "unless ttl.port" in said({"ttl.width": 0.02}, settings=later)
 
 
+@pytest.mark.slow
 def test_it_reaches_the_user_from_python_and_from_a_command(ortd, tmp_path):
     result = package.replay(choices(), settings=TIMING | {"libet.margin": 2}, progress=False)
     assert [check.level for check in result.checks if "libet.margin" in check.message] == ["note"]

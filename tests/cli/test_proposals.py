@@ -58,7 +58,7 @@ def test_the_proposal_is_evaluated(ortd, tmp_path, kind):
         (lambda: epochs(0, 3), [], "task.epoch_go"),
         (lambda: epochs(-2, 1), LIBET, "Epochs hold no waits"),
         (lambda: waits(n_waits=6), [], "Too few movements"),
-        (choices, ["--set", "signal.reference=bipolar"], "would refuse"),
+        (choices, ["--set", "signal.exclude=F9"], "would refuse"),
     ],
 )
 def test_nothing_is_proposed_that_would_be_refused(ortd, tmp_path, make, flags, cause):

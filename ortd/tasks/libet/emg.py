@@ -54,7 +54,8 @@ _CREEP = 0.005
 _DEAD_AMPLITUDE = 1e-30
 #: A bin that stirs is looked at again, with so many seconds of the signal before it.
 _RECENT_SECONDS = 0.7
-#: Hum of 50 Hz and of 60 Hz both repeat after each of these times, so subtracting the signal of then cancels it.
+#: Hum of 50 Hz and of 60 Hz both repeat after each of these times, so subtracting that earlier signal
+#: cancels it.
 _HUM_REPEATS_SECONDS = (0.1, 0.2, 0.3, 0.4, 0.5)
 #: A bin holds only the notches' ringing if, without them, it has less than this share of its amplitude.
 _RINGING_SHARE = 0.4
