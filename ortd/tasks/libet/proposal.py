@@ -28,6 +28,8 @@ _SAYS_A_HAND = re.compile(r"left|right", re.IGNORECASE)
 _SHORTEST_WAIT = 1.0
 #: A movement follows at least this share of the starts, and a start precedes this share of the movements.
 _LEAST_SHARE_PAIRED = 0.6
+#: Unrelated markers can pair up that often by chance. So one whose name does not say start needs this share.
+_LEAST_SHARE_IF_UNNAMED = 0.8
 #: The shortest window that the settings allow, in seconds.
 _SHORTEST_WINDOW = 0.2
 
@@ -66,13 +68,24 @@ def _is_named_a_movement(labels: tuple[str, ...]) -> bool:
     return bool(_SAYS_MOVEMENT.search(labels[0]))
 
 
+def _come_together(earlier: Array, later: Array) -> bool:
+    """Whether two markers are of one movement, as a muscle's onset and its key press are."""
+    delays = _delays(earlier, later)
+    return delays is not None and bool(np.median(delays) < _SHORTEST_WAIT)
+
+
+def _is_the_only_movement(movement: tuple[str, ...], times: _TimesByLabels) -> bool:
+    others = [labels for labels in times if labels != movement and _is_named_a_movement(labels)]
+    are_the_same = all(_come_together(times[movement], times[other]) for other in others)
+    return _is_named_a_movement(movement) and are_the_same
+
+
 def _movement(times: _TimesByLabels) -> tuple[str, ...]:
     """The likeliest labels. Of two that both name one movement, the earlier keeps it out of the window."""
     named = [labels for labels in times if _is_named_a_movement(labels)]
 
     def follows_another_at_once(labels: tuple[str, ...]) -> bool:
-        delays = (_delays(times[other], times[labels]) for other in named if other != labels)
-        return any(each is not None and np.median(each) < _SHORTEST_WAIT for each in delays)
+        return any(_come_together(times[other], times[labels]) for other in named if other != labels)
 
     def merit(labels: tuple[str, ...]) -> tuple[bool, bool, bool, float]:
         waits = (_waits_between(times[other], times[labels]) for other in times if other != labels)
@@ -92,7 +105,9 @@ def _start(times: _TimesByLabels, movements: Array) -> tuple[str, ...]:
     for labels, starts in times.items():
         waits = _waits_between(starts, movements)
         says_start = bool(_SAYS_START.search(labels[0]))
-        if waits is not None and not _is_named_a_movement(labels):
+        if waits is None or _is_named_a_movement(labels):
+            continue
+        if says_start or len(waits) >= _LEAST_SHARE_IF_UNNAMED * len(movements):
             merits[labels] = (says_start, -float(np.median(waits)))
     return max(merits, key=lambda labels: merits[labels], default=())
 
@@ -119,7 +134,7 @@ def _shorter_window(waits: Sequence[Wait], libet: LibetSettings) -> dict[str, fl
 def propose_libet(recordings: Sequence[Recording], libet: LibetSettings, is_chosen: bool) -> dict[str, Any]:
     """The `[libet]` settings that fit best, if any do.
 
-    Unless the user has chosen this task, only a marker whose name says so is taken for the movement.
+    Unless the user has chosen this task, there must be one kind of movement, whose marker's name says so.
     """
     markers = [marker for recording in recordings for marker in recording.markers]
     labels = dict.fromkeys(marker.label for marker in markers)
@@ -127,7 +142,7 @@ def propose_libet(recordings: Sequence[Recording], libet: LibetSettings, is_chos
     movement = tuple(label for label in labels if matches(label, libet.movement))
     if not movement and times and not libet.emg:
         movement = _movement(times)
-        if not (is_chosen or _is_named_a_movement(movement)):
+        if not (is_chosen or _is_the_only_movement(movement, times)):
             return {}
 
     stream = recordings[0].stream
