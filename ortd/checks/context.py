@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum, auto
 from typing import Literal, NamedTuple
 
 from ortd.core.datatypes import Array, Mask
@@ -10,8 +11,10 @@ from ortd.io.recording import Source
 from ortd.io.run.layout import Run
 from ortd.io.run.problems import Incident
 from ortd.signal.acquisition import Timeline
+from ortd.signal.body import BodyPart
 
-BodyPart = Literal["eyes", "muscles"]
+#: What a control decoder reads: one of the body's signals, or the markers.
+ControlInput = BodyPart | Literal["markers"]
 
 
 @dataclass(frozen=True)
@@ -69,11 +72,24 @@ class Responses(NamedTuple):
     trials: list[int]
 
 
-class BodyChannels(NamedTuple):
-    """The channels that show the eyes or the muscles, and whether any of them held signal."""
+class Recorded(NamedTuple):
+    """The names of a control's channels or markers, and those among them that ever varied."""
 
     names: tuple[str, ...]
-    have_signal: bool
+    with_signal: tuple[str, ...]
+
+
+class Standing(IntEnum):
+    """What a control decoder shows of its confound, from the most reassuring on."""
+
+    #: The control is at chance, and the decoder is significantly ahead of it.
+    RULED_OUT = auto()
+    #: The trials do not decide either way.
+    OPEN = auto()
+    #: The control beats chance, but the decoder is well ahead of it.
+    TELLS = auto()
+    #: The control beats chance, and the decoder is not well ahead of it.
+    COULD_EXPLAIN = auto()
 
 
 class ControlResult(NamedTuple):
@@ -83,8 +99,7 @@ class ControlResult(NamedTuple):
     """
 
     figures: str
-    could_explain: bool
-    remedy: str
+    standing: Standing
     trials: list[int]
 
 
@@ -97,7 +112,9 @@ class CheckContext:
     #: What the task predicts, as a sentence would say it.
     question = "the answer"
     #: In the order in which they are reported.
-    body_parts: tuple[BodyPart, ...] = ("eyes", "muscles")
+    confound_codes: tuple[str, ...] = ("eyes", "muscles", "sensors", "markers")
+    #: What to do about a confound that could explain the result, by its check's code.
+    remedies: Mapping[str, str] = {}
 
     def __init__(self, provenance: Provenance) -> None:
         self.provenance = provenance
@@ -129,14 +146,20 @@ class CheckContext:
         """Whether the leak of a zero-phase high-pass in this source might escape the look for its mirror."""
         return True
 
-    def body_channels(self, part: BodyPart) -> BodyChannels | None:
-        """None if there is no result for the eyes or the muscles to explain."""
+    def recorded(self, control_input: ControlInput) -> Recorded | None:
+        """What there is for a control to read. None if there is no result for it to explain."""
         return None
 
-    def without_channels(self, part: BodyPart) -> str:
-        """What the user should know if this part of the body was not recorded, or nothing."""
+    def without_channels(self, code: str) -> str:
+        """What the user should know if nothing was recorded for the check with this code, or nothing."""
         return ""
 
-    def control_result(self, part: BodyPart) -> ControlResult | None:
-        """None if there are too few trials."""
+    def control_result(
+        self, control_input: ControlInput, names: Sequence[str], level: float
+    ) -> ControlResult | None:
+        """How these channels or markers do, if beating chance takes p < `level`. None with too few trials."""
         return None
+
+    def effect_by_electrode(self) -> Mapping[str, Array]:
+        """At each electrode, the mean difference (times,) between the two things that are told apart."""
+        return {}

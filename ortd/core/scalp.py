@@ -1,7 +1,7 @@
 """Scalp electrodes, known by their names."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -21,6 +21,12 @@ _NEAR_THE_EYES = re.compile(r"(.*[ -])?(fp[z12]|af[z\d]+|f(7|8|9|10)|ft(9|10)|nz
 #: A montage is on the scalp if at least this share of its names are sites. Depth electrodes are often
 #: lettered, so that a few of their contacts are called C3 or F4 too.
 _LEAST_SHARE = 0.75
+#: Each eye lies about this far below Fp1 or Fp2.
+_EYES_BELOW_FP_METRES = 0.035
+#: A pattern is taken for the eyes' if it correlates so well with their field, over at least so many sites.
+#: These are choices of ours. A potential that is centred on Cz correlates by 0.7 at most.
+_LEAST_CORRELATION_WITH_THE_EYES = 0.8
+_LEAST_SITES_FOR_A_PATTERN = 5
 
 
 def site(name: str) -> str:
@@ -59,3 +65,24 @@ def positions(ch_names: Sequence[str]) -> Array:
 
 def is_near_the_eyes(name: str) -> bool:
     return bool(_NEAR_THE_EYES.fullmatch(plain_name(name)))
+
+
+def falls_off_from_the_eyes(pattern: Mapping[str, float]) -> bool | None:
+    """Whether a voltage at each electrode could come from a blink or from vertical gaze.
+
+    The eyes are two dipoles, so their field falls with the square of the distance d from each:
+
+        field = 1 / d_left² + 1 / d_right²
+
+    The pattern is compared with that by its correlation, which no choice of reference changes. With too few
+    known sites to tell, the answer is None.
+    """
+    places = positions(list(pattern))
+    is_known = np.isfinite(places).all(axis=1)
+    values = np.array(list(pattern.values()))[is_known]
+    if len(values) < _LEAST_SITES_FOR_A_PATTERN or not np.ptp(values):
+        return None
+    eyes = positions(["Fp1", "Fp2"]) - [0, 0, _EYES_BELOW_FP_METRES]
+    squared_distances = ((places[is_known, None] - eyes) ** 2).sum(axis=2)
+    field = (1 / squared_distances).sum(axis=1)
+    return bool(abs(np.corrcoef(values, field)[0, 1]) >= _LEAST_CORRELATION_WITH_THE_EYES)

@@ -1,31 +1,29 @@
-"""What the checks read of a trial: the unfiltered signal around go, the eyes and the muscles.
+"""What the checks read of a trial: the unfiltered signal around go, and what the rest of the body did.
 
 Some of it follows the cut-off, so no decoder is ever shown any of it.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ortd.core.channels import site_name
-from ortd.core.datatypes import TIME_EPSILON, Array, Stream
+from ortd.core.datatypes import TIME_EPSILON, Array, Marker, Stream
 from ortd.core.settings import TaskSettings
+from ortd.signal.body import BodyPart, BodySignals
 from ortd.signal.filters import BlockAverage
 from ortd.signal.ring import Ring
 from ortd.signal.window import SLOW_SFREQ
 
 #: The edges of the bins of `PeriEventSignal.around`, in seconds from go.
 AROUND_EDGES = np.linspace(-3, 3, 31)
-#: The eyes and the muscles are averaged in this many bins, which end at the cut-off.
+#: The body's signals are averaged in this many bins, which end at the cut-off.
 _BINS_BEFORE = 10
 #: Those bins begin this many seconds before the decoder's window, to see where gaze began.
 _BEFORE_WINDOW = 0.5
 #: Together they span at most this many seconds.
 _LONGEST_BEFORE = 5.0
-#: Left and right sites near the eyes, whose difference follows horizontal gaze.
-_EYE_PAIRS = (("f7", "f8"), ("f9", "f10"), ("af7", "af8"), ("ft7", "ft8"), ("ft9", "ft10"), ("fp1", "fp2"))
 #: The buffer holds this much more than one trial needs, since a trial may be cut some time after it is over.
 _SPARE_SECONDS = 10.0
 #: Signal is worked on in portions of this many values or seconds, which take about a millisecond.
@@ -34,16 +32,16 @@ _PORTION_SECONDS = 4.0
 
 
 class PeriEventSignal(NamedTuple):
-    """Each is (bins, channels) in microvolts, and NaN where there was no signal.
+    """Each array is (bins, channels) in microvolts, and NaN where there was no signal.
 
-    `around` holds the decoder's electrodes on both sides of go. `eyes` and `muscles` end at the cut-off.
+    `around` holds the decoder's electrodes on both sides of go. The signals of the `body` end at the cut-off,
+    and `names` has their channels. The `markers` are those before the cut-off, in seconds from it.
     """
 
     around: Array
-    eyes: Array
-    muscles: Array
-    eye_names: tuple[str, ...]
-    muscle_names: tuple[str, ...]
+    body: Mapping[BodyPart, Array]
+    names: Mapping[BodyPart, tuple[str, ...]]
+    markers: Sequence[Marker] = ()
 
 
 def _binned(rows: Array, times: Array, edges: Array) -> Array:
@@ -59,56 +57,38 @@ def _binned(rows: Array, times: Array, edges: Array) -> Array:
 
 
 class BodyAndBrainChannels:
-    """Knows which of a stream's channels show the eyes and the muscles."""
+    """Puts the decoder's electrodes and the body's signals side by side, as the columns of one array."""
 
     def __init__(self, stream: Stream, picks: Sequence[int | None], task: TaskSettings) -> None:
-        names = stream.ch_names
-        # Those marked bad are read too: labs mark a channel so to keep it out of a decoder.
-        eog = [index for index, kind in enumerate(stream.ch_types) if kind == "eog"]
-        self._emg = [index for index, kind in enumerate(stream.ch_types) if kind == "emg"]
-        sites = {site_name(name): index for index, name in enumerate(names)}
-        # The pairs are read even beside an EOG, which may be a vertical one and miss gaze.
-        pairs = [
-            (sites[left], sites[right]) for left, right in _EYE_PAIRS if left in sites and right in sites
-        ]
-        pair_names = [f"{names[left]} - {names[right]}" for left, right in pairs]
-        self.eye_names = (*(names[index] for index in eog), *pair_names)
-        self.muscle_names = tuple(names[index] for index in self._emg)
-        self._n_picks = len(picks)
+        self._body = BodySignals(stream)
+        self.names = self._body.names
         self._task = task
-        #: The stream's channel for each column of voltages: the electrodes, the EOG, and each pair's left.
-        self._voltage_picks = [*(pick or 0 for pick in picks), *eog, *(left for left, _ in pairs)]
-        self._right_picks = [right for _, right in pairs]
-        self._scales = np.array(stream.scales, np.float32)
+        self._picks = [pick or 0 for pick in picks]
+        self._scales = np.array([0 if pick is None else stream.scales[pick] for pick in picks], np.float32)
         self._absent = [column for column, pick in enumerate(picks) if pick is None]
-        self.n_columns = len(self._voltage_picks) + len(self._emg)
+        self.n_columns = len(picks) + self._body.n_columns
 
     @np.errstate(invalid="ignore", over="ignore")
     def rows(self, data: Array, before: Array) -> Array:
-        """Electrodes, eyes and muscles side by side (samples, n_columns), in microvolts.
+        """The electrodes and then the body (samples, n_columns), in microvolts.
 
         `data` is the stream's (samples, channels), and `before` (1, channels) is the sample that precedes it.
-        A muscle's activity is the size of its channel's step from one sample to the next.
         """
-        voltages = data[:, self._voltage_picks].astype(np.float32) * self._scales[self._voltage_picks]
-        voltages[:, self._absent] = 0
-        first_pair = len(self._voltage_picks) - len(self._right_picks)
-        voltages[:, first_pair:] -= data[:, self._right_picks] * self._scales[self._right_picks]
-        steps = np.diff(data[:, self._emg], axis=0, prepend=before[:, self._emg])
-        return np.hstack([voltages, np.abs(steps) * self._scales[self._emg]], dtype=np.float32)
+        electrodes = data[:, self._picks].astype(np.float32) * self._scales
+        electrodes[:, self._absent] = 0
+        return np.hstack([electrodes, self._body.columns(data, before)], dtype=np.float32)
 
-    def body(self, rows: Array) -> tuple[Array, Array]:
-        """The eyes and the muscles among the `rows`."""
-        first_muscle = self._n_picks + len(self.eye_names)
-        return rows[:, self._n_picks : first_muscle], rows[:, first_muscle:]
+    def body(self, rows: Array) -> dict[BodyPart, Array]:
+        """Each of the body's signals among the `rows`."""
+        return self._body.by_part(rows[:, len(self._picks) :])
 
     def cut(self, rows: Array, times: Array) -> PeriEventSignal:
         """One trial's bins, from `rows` at `times` (samples,), in seconds from go."""
         length = min(self._task.window + _BEFORE_WINDOW, _LONGEST_BEFORE)
         edges = np.linspace(-length, 0, _BINS_BEFORE + 1) - self._task.lead
-        eyes, muscles = (_binned(columns, times, edges) for columns in self.body(rows))
-        around = _binned(rows[:, : self._n_picks], times, AROUND_EDGES)
-        return PeriEventSignal(around, eyes, muscles, self.eye_names, self.muscle_names)
+        body = self._body.by_part(_binned(rows[:, len(self._picks) :], times, edges))
+        around = _binned(rows[:, : len(self._picks)], times, AROUND_EDGES)
+        return PeriEventSignal(around, body, self.names)
 
 
 class PeriEventBuffer:
@@ -130,8 +110,8 @@ class PeriEventBuffer:
         self._waiting: list[tuple[Array, Array]] = []
         self._n_waiting = 0
         self._last_sample: Array | None = None
-        #: Is given the stamps, the eyes and the muscles of all the signal, as it is worked on.
-        self.on_body: Callable[[Array, Array, Array], None] | None = None
+        #: Is given the stamps and the body's part of all the signal, as it is worked on.
+        self.on_body: Callable[[Array, dict[BodyPart, Array]], None] | None = None
 
     def add(self, data: Array, stamps: Array) -> None:
         self._waiting.append((data, stamps))
@@ -153,7 +133,7 @@ class PeriEventBuffer:
         self._rows.append(rows)
         self._stamps.append(stamps[block_ends])
         if self.on_body:
-            self.on_body(stamps[block_ends], *self.channels.body(rows))
+            self.on_body(stamps[block_ends], self.channels.body(rows))
         self._waiting = []
         self._n_waiting = 0
         self._last_sample = data[-1:]

@@ -1,6 +1,7 @@
 """Sessions of the hands' task in which a test sets every choice and prediction, and the checks on them."""
 
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ortd.core.registry import TASKS
 from ortd.engine.replay import Replay
 from ortd.engine.subject import Subject
 from ortd.io.recording import Recording
+from ortd.signal.body import BodyPart
 from ortd.signal.peri_event import AROUND_EDGES, PeriEventSignal
 from ortd.tasks.hands.engine import HandsEngine
 from tests.hands.handmade import (
@@ -63,16 +65,18 @@ def trials_of(sides, guesses=None, slow=None):
     ]
 
 
-def surround(trials, around=None, eyes=None, muscles=None):
-    """Give the trials what the checks read. Each is (trials, bins, channels)."""
+def surround(trials, around=None, **body):
+    """Give the trials what the checks read. `around` and the body's parts are (trials, bins, channels)."""
     around = np.full((len(trials), len(AROUND_TIMES), 1), np.nan) if around is None else around
-    eyes, muscles = (
-        np.zeros((len(trials), BODY_BINS, 0)) if part is None else part for part in (eyes, muscles)
-    )
-    eye_names = tuple(f"EOG{number}" for number in range(eyes.shape[2]))
-    muscle_names = tuple(f"EMG{number}" for number in range(muscles.shape[2]))
-    for trial, *signals in zip(trials, around, eyes, muscles, strict=True):
-        trial.peri_event_signal = PeriEventSignal(*signals, eye_names, muscle_names)
+    body = {part: body.get(part, np.zeros((len(trials), BODY_BINS, 0))) for part in get_args(BodyPart)}
+    prefixes = {"eyes": "EOG", "muscles": "EMG"}
+    names = {
+        part: tuple(f"{prefixes.get(part, 'AUX')}{number}" for number in range(signal.shape[2]))
+        for part, signal in body.items()
+    }
+    for index, trial in enumerate(trials):
+        of_trial = {part: signal[index] for part, signal in body.items()}
+        trial.peri_event_signal = PeriEventSignal(around[index], of_trial, names)
     return trials
 
 

@@ -198,7 +198,7 @@ def test_a_muscle_whose_resting_level_wanders_is_still_seen_to_tense():
 def test_trials_with_no_hand_no_eog_or_another_montage_are_not_asked_about():
     trials = watched("eyes", SIDES)
     trials[0].outcome = "error"
-    trials[1].peri_event_signal.eyes[:] = np.nan
+    trials[1].peri_event_signal.body["eyes"][:] = np.nan
     surround(trials[2:3], eyes=noise(1, BODY_BINS, 2))
     trials[-1].peri_event_signal = None
     assert raised("eyes", findings(played(trials))) == [("doubt", trials_from(4, N_TRIALS - 1))]

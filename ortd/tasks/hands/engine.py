@@ -1,6 +1,7 @@
 """The hands' engine: it cuts one window at each trial's cut-off, and has the predictor answer it."""
 
 import math
+from bisect import bisect, insort
 from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple
 
@@ -16,6 +17,9 @@ from ortd.signal.peri_event import AROUND_EDGES
 from ortd.signal.window import Window
 from ortd.tasks.hands.predictor import Answer, Predictor
 from ortd.tasks.hands.trials import Trial, TrialBook
+
+#: The checks are shown the markers of so many seconds before a cut-off.
+_MARKERS_KEPT_SECONDS = 15.0
 
 
 class TrialEvent(NamedTuple):
@@ -40,6 +44,8 @@ class HandsEngine(Engine[TrialEvent]):
         self.watched: list[Trial] = []
         self._answers: dict[Trial, Answer] = {}
         self._awaiting_outcome: list[Answer] = []
+        #: For the checks: this timeline's markers in time order, from just before the watched trials on.
+        self._markers: list[Marker] = []
 
     @property
     def n_trials(self) -> int:
@@ -107,13 +113,21 @@ class HandsEngine(Engine[TrialEvent]):
     def _cut_peri_event_signal(self, until: float) -> None:
         while self.front_end and self.watched and self.watched[0].go + AROUND_EDGES[-1] < until:
             trial = self.watched.pop(0)
-            trial.peri_event_signal = self.front_end.peri_event.cut(trial.go)
+            signal = self.front_end.peri_event.cut(trial.go)
+            trial.peri_event_signal = signal._replace(markers=self._markers_before(trial.cutoff))
+
+    def _markers_before(self, cutoff: float) -> list[Marker]:
+        """In seconds from the cut-off. Those that are too old for it are too old for any later one."""
+        del self._markers[: bisect(self._markers, Marker(cutoff - _MARKERS_KEPT_SECONDS, ""))]
+        earlier = self._markers[: bisect(self._markers, Marker(cutoff, ""))]
+        return [Marker(time - cutoff, label) for time, label in earlier]
 
     def cut_all_peri_event_signal(self) -> None:
         """No more signal will come, so the checks get as much of it as there is."""
         self._cut_peri_event_signal(math.inf)
 
     def note(self, marker: Marker, now: float | None = None) -> list[TrialEvent]:
+        insort(self._markers, marker)
         trial = self.book.mark(marker, math.inf if now is None else now)
         answer = None if trial is None else self._answers.get(trial)
         events = []
@@ -193,4 +207,5 @@ class HandsEngine(Engine[TrialEvent]):
         events = super().finish()
         self.book = TrialBook(self.settings.task, strays=self.predictor.stray_outcomes)
         self._answers = {}
+        self._markers = []
         return events

@@ -1,62 +1,57 @@
-"""What the eyes and the muscles did throughout a recording."""
+"""What the body did throughout a recording, and which markers came. Only the checks read it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from ortd.checks.context import BodyPart
-from ortd.core.datatypes import TIME_EPSILON, Array
-
-
-class BodyRows(NamedTuple):
-    """A stretch of `times` (rows,), about 20 ms apart, with the `eyes` and `muscles` (rows, channels)."""
-
-    times: Array
-    eyes: Array
-    muscles: Array
-
-    def signal_of(self, part: BodyPart) -> Array:
-        return self.eyes if part == "eyes" else self.muscles
-
-
-def _finite(signal: Array) -> Array:
-    return np.asarray(np.nan_to_num(signal, posinf=0, neginf=0))
+from ortd.core.datatypes import TIME_EPSILON, Array, Marker
+from ortd.signal.body import BodyPart
 
 
 @dataclass
 class Body:
-    """The eyes' and the muscles' signal in one recording. Only the checks read it."""
+    """One recording's signals, in rows about 20 ms apart. `names` has each part's channels."""
 
-    eye_names: tuple[str, ...]
-    muscle_names: tuple[str, ...]
+    names: Mapping[BodyPart, tuple[str, ...]]
     #: The number of waits that were known before the recording began.
     n_earlier_waits: int
-    stretches: list[BodyRows] = field(default_factory=list)
+    markers: list[Marker] = field(default_factory=list)
+    #: Stretches of times (rows,), and of each part's signals (rows, channels).
+    _times: list[Array] = field(default_factory=list)
+    _signals: list[Mapping[BodyPart, Array]] = field(default_factory=list)
 
-    def add(self, times: Array, eyes: Array, muscles: Array) -> None:
-        if self.eye_names or self.muscle_names:
-            self.stretches.append(BodyRows(times.copy(), eyes.copy(), muscles.copy()))
+    def add(self, times: Array, signals: Mapping[BodyPart, Array]) -> None:
+        """Missing values are kept as zero."""
+        if any(self.names.values()):
+            self._times.append(times.copy())
+            self._signals.append(
+                {part: np.nan_to_num(rows, posinf=0, neginf=0) for part, rows in signals.items()}
+            )
 
-    def has_signal(self, part: BodyPart) -> bool:
-        """Whether any channel of this part of the body ever changed."""
-        for stretch in self.stretches:
-            signal = _finite(stretch.signal_of(part))
-            if (signal != signal[:1]).any():
-                return True
-        return False
+    def _whole(self, part: BodyPart) -> tuple[Array, Array]:
+        """All the times, and all of one part's signals."""
+        if not self._times:
+            return np.zeros(0), np.zeros((0, len(self.names[part])))
+        if len(self._times) > 1:
+            self._times = [np.concatenate(self._times)]
+            self._signals = [
+                {name: np.concatenate([stretch[name] for stretch in self._signals]) for name in self.names}
+            ]
+        return self._times[0], self._signals[0][part]
 
-    def until(self, part: BodyPart, time: float, n_rows: int) -> Array | None:
-        """One part's last rows (n_rows, channels) up to this time, or None if there are too few.
+    def names_with_signal(self, part: BodyPart) -> list[str]:
+        """The channels that ever changed."""
+        _, signals = self._whole(part)
+        has_changed = (signals != signals[:1]).any(axis=0)
+        return [name for name, changed in zip(self.names[part], has_changed, strict=True) if changed]
 
-        Missing values are given as zero.
-        """
-        if not self.stretches:
-            return None
-        if len(self.stretches) > 1:
-            self.stretches = [BodyRows(*map(np.concatenate, zip(*self.stretches, strict=True)))]
-        (rows,) = self.stretches
-        stop = int(rows.times.searchsorted(time + TIME_EPSILON, "right"))
-        if stop < n_rows:
-            return None
-        return _finite(rows.signal_of(part)[stop - n_rows : stop])
+    def until(self, part: BodyPart, names: Sequence[str], time: float, n_rows: int) -> Array:
+        """The last rows (n_rows, names) up to this time. What the recording does not have is zero."""
+        times, signals = self._whole(part)
+        stop = int(times.searchsorted(time + TIME_EPSILON, "right"))
+        rows = np.zeros((n_rows, len(names)))
+        for column, name in enumerate(names):
+            if stop >= n_rows and name in self.names[part]:
+                rows[:, column] = signals[stop - n_rows : stop, self.names[part].index(name)]
+        return rows

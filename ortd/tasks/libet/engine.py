@@ -137,9 +137,7 @@ class AlarmEngine(Engine[Wait]):
         self.configure(self.settings)
         if not self._is_live:
             peri_event = self.front_end.peri_event
-            self.bodies.append(
-                Body(peri_event.channels.eye_names, peri_event.channels.muscle_names, len(self.waits))
-            )
+            self.bodies.append(Body(peri_event.channels.names, len(self.waits)))
             peri_event.on_body = self.bodies[-1].add
 
     def _read_newest(self, front_end: FrontEnd) -> None:
@@ -196,6 +194,8 @@ class AlarmEngine(Engine[Wait]):
     def note(self, marker: Marker, now: float | None = None) -> list[Wait]:
         if "start" in roles_of(marker.label, self.settings.libet):
             self.expect_starts()
+        if self.bodies and self.front_end:
+            self.bodies[-1].markers.append(marker)
         previous = self.book.latest
         self.book.mark(marker, self.settings.libet)
         latest = self.book.latest

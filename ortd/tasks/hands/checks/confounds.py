@@ -1,18 +1,24 @@
 """Whether something other than the brain's preparation tells the hand as well.
 
-The eyes, the muscles and the response to the previous trial each get a simple decoder of their own,
+The body's signals, the earlier markers and the response to the previous trial each get a simple decoder,
 which is called a control. The decoder is the one whose result is being checked.
 """
 
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Sequence
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ortd.checks.check import SIGNIFICANT
-from ortd.checks.context import BodyPart
-from ortd.checks.families.confounds import CONTROL_P_VALUE, NEARLY_AS_GOOD
-from ortd.core.datatypes import TIME_EPSILON, Array, Mask
+from ortd.checks.context import Standing
+from ortd.checks.earlier_markers import LEAST_SECONDS_BEFORE, marker_kinds
+from ortd.checks.families.controls import CONTROL_P_VALUE, NEARLY_AS_GOOD
+from ortd.core.datatypes import TIME_EPSILON, Array, Marker, Mask
+from ortd.core.roles import roles
+from ortd.core.settings import TaskSettings
+from ortd.signal.body import ACTIVITIES, BodyPart
 from ortd.signal.peri_event import AROUND_EDGES
 from ortd.stats.robust import winsorised
 from ortd.stats.stratified import conditional_test, crossed
@@ -28,8 +34,10 @@ _LEAST_TRIALS_PER_HAND = 4
 _FOLDS = 10
 #: This is its ridge penalty, where a trial's features have a mean squared length of 1.
 _RIDGE = 0.5
-#: Muscles begin abruptly, so only so many bins before the cut-off are read.
-_LAST_MUSCLE_BINS = 2
+#: Muscles begin abruptly, so only so many bins of an activity are read, the last before the cut-off.
+_LAST_BINS = 2
+#: Markers' times are read to the millisecond, so that rounding does not pass for variation.
+_TIME_DECIMALS = 3
 #: This is added to a muscle's amplitude, so that a flat channel has a logarithm.
 _AMPLITUDE_FLOOR = 1e-3
 
@@ -46,17 +54,20 @@ class ControlAccuracy(NamedTuple):
     decoder_accuracy: float = 0.0
     #: The decoder's p-value among trials on which the control said the same.
     p_beyond: float = 1.0
+    #: The control beats chance if its p-value is below this.
+    level: float = CONTROL_P_VALUE
 
     @property
     def explains(self) -> bool:
         """Whether the control beats chance, and the decoder adds nothing significant to it."""
-        return self.p_value < CONTROL_P_VALUE and self.p_beyond >= SIGNIFICANT
+        return self.p_value < self.level and self.p_beyond >= SIGNIFICANT
 
     @property
-    def rivals(self) -> bool:
-        """Whether the control beats chance, and does nearly as well as the decoder."""
+    def standing(self) -> Standing:
+        if self.p_value >= self.level:
+            return Standing.RULED_OUT if self.p_beyond < SIGNIFICANT else Standing.OPEN
         is_nearly_as_good = self.accuracy_on_predicted >= self.decoder_accuracy - NEARLY_AS_GOOD
-        return self.p_value < CONTROL_P_VALUE and is_nearly_as_good
+        return Standing.COULD_EXPLAIN if self.explains or is_nearly_as_good else Standing.TELLS
 
     def __str__(self) -> str:
         text = f"{self.accuracy:.0%} of all trials (p = {self.p_value:.2g}, in offline cross-validation)"
@@ -68,28 +79,30 @@ class ControlAccuracy(NamedTuple):
         return text
 
 
+def _ridge_weights(design: Array, sides: Array) -> Array:
+    """w = (DᵀD + λI)⁻¹ Dᵀ y, which equals Dᵀ (D Dᵀ + λI)⁻¹ y. The smaller of the two is solved."""
+    n_trials, n_columns = design.shape
+    if n_columns < n_trials:
+        return np.linalg.solve(design.T @ design + _RIDGE * np.eye(n_columns), design.T @ sides)
+    return np.asarray(design.T @ np.linalg.solve(design @ design.T + _RIDGE * np.eye(n_trials), sides))
+
+
 def _cross_validated(features: Array, sides: Array, strata: Array) -> Mask:
     """For each trial, whether a ridge regression that was fitted on the other folds says left.
 
-    With the features X (trials, features), the kernel K = X Xᵀ scaled to a mean diagonal of 1, and the sides
-    y (trials,) of ±1, the fit and the prediction are
-
-        w = (K + 1 + S + λI)⁻¹ y   over the training trials,
-        left if K w > 0            for each test trial.
-
-    The 1 fits an intercept. S is 1 for two trials of the same stratum, and so fits each history's mean.
-    Neither enters the prediction, so the control gets no credit for the subject's habits.
+    The sides y (trials,) are ±1. The design D holds the features (trials, features), scaled to a mean squared
+    length of 1, and beside them an intercept and a column for each stratum. Those fit each history's mean,
+    and do not enter the prediction, so the control gets no credit for the subject's habits.
     """
-    n_trials = len(sides)
-    kernel = features @ features.T
-    kernel /= np.trace(kernel) / n_trials or 1.0
-    same_stratum = strata[:, None] == strata
-    fitted_kernel = kernel + 1 + same_stratum + _RIDGE * np.eye(n_trials)
+    n_trials, n_features = features.shape
+    features = features / (np.sqrt((features**2).sum() / n_trials) or 1.0)
+    in_stratum = strata[:, None] == np.unique(strata)
+    design = np.column_stack([features, np.ones(n_trials), in_stratum])
     said_left = np.zeros(n_trials, bool)
     for test in np.array_split(np.arange(n_trials), _FOLDS):
         train = np.delete(np.arange(n_trials), test)
-        weights = np.linalg.solve(fitted_kernel[np.ix_(train, train)], sides[train])
-        said_left[test] = kernel[np.ix_(test, train)] @ weights > 0
+        weights = _ridge_weights(design[train], sides[train])
+        said_left[test] = features[test] @ weights[:n_features] > 0
     return said_left
 
 
@@ -143,37 +156,95 @@ def _about_its_mean(values: Array) -> Array:
     return np.asarray(np.where(is_known, values, np.nan) - means)
 
 
-class BodySignal(NamedTuple):
-    """What the eyes or the muscles did before each cut-off.
+class ControlFeatures(NamedTuple):
+    """What some channels or markers did before each cut-off.
 
-    The `values` (trials, bins, channels) are NaN in the trials that are not `present` (trials,).
+    The `values` (trials, features, names) are NaN in the trials that are not `present` (trials,).
     """
 
     names: tuple[str, ...]
     values: Array
     present: Mask
 
+    def of(self, names: Sequence[str]) -> Array:
+        return self.values[:, :, [self.names.index(name) for name in names]]
 
-def body_signal(sample: Sample, part: BodyPart) -> BodySignal | None:
-    """The features of the eyes' or the muscles' control. None until any trial's signal has been cut."""
+    @property
+    def names_with_signal(self) -> tuple[str, ...]:
+        """Those that vary from trial to trial. A few flat trials are not yet taken for a dead lead."""
+        if len(self.values) < _LEAST_TRIALS:
+            return self.names
+        return tuple(compress(self.names, winsorised(self.values).any(axis=(0, 1))))
+
+
+def body_features(sample: Sample, part: BodyPart) -> ControlFeatures | None:
+    """None until any trial's signal has been cut. Only trials with the usual channels are present."""
     signals = [trial.peri_event_signal for trial in sample.trials]
-    latest = next((signal for signal in reversed(signals) if signal), None)
-    if latest is None:
+    counts = Counter(signal.names[part] for signal in signals if signal)
+    if not counts:
         return None
-    if part == "eyes":
-        gaze, present = stacked([signal.eyes if signal else None for signal in signals])
-        return BodySignal(latest.eye_names, _about_its_mean(gaze), present)
-    amplitudes, present = stacked([signal.muscles if signal else None for signal in signals])
-    activity = np.log(amplitudes + _AMPLITUDE_FLOOR)
-    # The last bins are read both as they are and against the trial's mean.
-    level = activity[:, -_LAST_MUSCLE_BINS:]
-    rise = _about_its_mean(activity)[:, -_LAST_MUSCLE_BINS:]
-    return BodySignal(latest.muscle_names, np.hstack([level, rise]), present)
+    # A recording that has the channels counts before one that lacks them.
+    names = max(counts, key=lambda names: (bool(names), counts[names]))
+    arrays = [signal.body[part] if signal and signal.names[part] == names else None for signal in signals]
+    values, present = stacked(arrays)
+    if not present.any():
+        return ControlFeatures(names, np.full((len(signals), 1, len(names)), np.nan), present)
+    if part in ACTIVITIES:
+        values = np.log(values + _AMPLITUDE_FLOOR)
+        # The last bins are read both as they are and against the trial's mean.
+        rise = _about_its_mean(values)[:, -_LAST_BINS:]
+        return ControlFeatures(names, np.hstack([values[:, -_LAST_BINS:], rise]), present)
+    course = _about_its_mean(values)
+    if part == "sensors":  # A posture or a grip may be held all through a trial, and sensors hardly drift.
+        return ControlFeatures(names, np.hstack([course, values[:, -_LAST_BINS:]]), present)
+    return ControlFeatures(names, course, present)
 
 
-def has_signal(body: BodySignal) -> bool:
-    """Whether any of the channels varies. A few flat trials are not yet taken for a dead lead."""
-    return len(body.values) < _LEAST_TRIALS or bool(winsorised(body.values).any())
+def _could_be_a_cue(marker: Marker, task: TaskSettings) -> bool:
+    """A hand's marker or go before the cut-off has a check of its own, and ortd's answers are no cue."""
+    role = roles(marker.label, task)
+    is_ours = marker.label.startswith(("predicted_", "abstained_"))
+    return marker.time <= -LEAST_SECONDS_BEFORE and not (role.outcome or role.shows_go or is_ours)
+
+
+def marker_features(sample: Sample, task: TaskSettings) -> ControlFeatures:
+    """Whether each kind of marker came between the previous go and the cut-off, and when it last did."""
+    by_trial: list[list[Marker]] = []
+    previous_go = -np.inf
+    for trial in sample.trials:
+        markers = trial.peri_event_signal.markers if trial.peri_event_signal else ()
+        # The next recording's clock may have begun again.
+        since = previous_go - trial.cutoff if previous_go < trial.cutoff else -np.inf
+        by_trial.append(
+            [marker for marker in markers if marker.time > since and _could_be_a_cue(marker, task)]
+        )
+        previous_go = trial.go
+
+    kinds = marker_kinds(marker.label for markers in by_trial for marker in markers)
+    names = tuple(sorted(set(kinds.values())))
+    latest_times = np.full((len(by_trial), len(names)), np.nan)
+    for row, markers in enumerate(by_trial):
+        for time, label in markers:
+            if label in kinds:
+                latest_times[row, names.index(kinds[label])] = round(time, _TIME_DECIMALS)
+    present = np.array([trial.peri_event_signal is not None for trial in sample.trials], bool)
+    has_come = np.where(present[:, None], np.isfinite(latest_times), np.nan)
+    # Each of the two is put in units of its own spread, since one is a count and the other is in seconds.
+    values = np.hstack([winsorised(has_come[:, None]), winsorised(latest_times[:, None])])
+    return ControlFeatures(names, values, present)
+
+
+def left_less_right(sample: Sample, ch_names: Sequence[str], task: TaskSettings) -> dict[str, Array]:
+    """Each electrode's mean difference (bins,) between the hands, in the bins before the cut-off."""
+    signals = [trial.peri_event_signal for trial in sample.trials]
+    values, present = stacked([signal.around if signal else None for signal in signals])
+    is_before = AROUND_EDGES[1:] <= TIME_EPSILON - task.lead
+    left, right = (present & sample.usable & (sample.sides == side) for side in (1, -1))
+    if not (is_before.any() and left.any() and right.any()) or values.shape[2] != len(ch_names):
+        return {}
+    courses = np.nan_to_num(_about_its_mean(values[:, is_before]))
+    difference = courses[left].mean(axis=0) - courses[right].mean(axis=0)
+    return {name: course for name, course in zip(ch_names, difference.T, strict=True) if course.any()}
 
 
 def responses_to_the_last_trial(sample: Sample, window: float) -> ControlAccuracy | None:

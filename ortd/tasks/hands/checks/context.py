@@ -1,25 +1,32 @@
 """The hands' own statistics, for the checks."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 
 from ortd.checks.check import trials_in_words
 from ortd.checks.context import (
-    BodyChannels,
-    BodyPart,
     CheckContext,
+    ControlInput,
     ControlResult,
     Provenance,
+    Recorded,
     RepeatedTrials,
     ReplayMismatch,
     Responses,
     TrialTime,
 )
 from ortd.core.channels import excluded_mask
-from ortd.core.datatypes import TrialRecord
+from ortd.core.datatypes import Array, TrialRecord
 from ortd.io.recording import Epochs, Source
 from ortd.io.run.layout import Run
-from ortd.tasks.hands.checks.confounds import body_signal, control_accuracy, has_signal
+from ortd.tasks.hands.checks.confounds import (
+    ControlFeatures,
+    body_features,
+    control_accuracy,
+    left_less_right,
+    marker_features,
+)
 from ortd.tasks.hands.checks.repeats import repeated_windows
 from ortd.tasks.hands.checks.responses import responses_to_go
 from ortd.tasks.hands.checks.sample import Sample
@@ -31,6 +38,11 @@ _SAME_SCORE = 1e-6
 _REMEDIES = {
     "eyes": "Have the subject fixate, or reject the trials in which they moved.",
     "muscles": "Raise task.lead, or have the subject relax, or reject the trials in which they moved.",
+    "sensors": "The body shows the hand before the cut-off. Raise task.lead, or have the subject keep still.",
+    "markers": (
+        "The hand is known before the cut-off, so this is no free choice, and the decoder may be reading the "
+        "response to a cue. Put the cut-off before that marker, or report the result as cued."
+    ),
 }
 
 
@@ -44,11 +56,13 @@ class HandsContext(CheckContext):
     """Answers the general checks' questions from one person's predictor, as it stands now."""
 
     question = "the hand"
+    remedies = _REMEDIES
 
     def __init__(self, provenance: Provenance, predictor: Predictor) -> None:
         super().__init__(provenance)
         self.predictor = predictor
         self.answers = list(predictor.answers)
+        self._features_by_input: dict[ControlInput, ControlFeatures | None] = {}
 
     @cached_property
     def records(self) -> list[TrialRecord]:
@@ -99,16 +113,30 @@ class HandsContext(CheckContext):
     def could_hide_a_high_pass(self, source: Source) -> bool:
         return isinstance(source, Epochs) and self._responses is None
 
-    def body_channels(self, part: BodyPart) -> BodyChannels | None:
-        body = body_signal(self.sample, part)
-        return None if body is None else BodyChannels(body.names, has_signal(body))
+    def _features(self, control_input: ControlInput) -> ControlFeatures | None:
+        known = self._features_by_input
+        if control_input not in known:
+            if control_input == "markers":
+                known[control_input] = marker_features(self.sample, self.settings.task)
+            else:
+                known[control_input] = body_features(self.sample, control_input)
+        return known[control_input]
 
-    def control_result(self, part: BodyPart) -> ControlResult | None:
-        body = body_signal(self.sample, part)
-        if body is None:
-            return None
-        result = control_accuracy(self.sample, body.values, body.present)
+    def recorded(self, control_input: ControlInput) -> Recorded | None:
+        features = self._features(control_input)
+        return None if features is None else Recorded(features.names, features.names_with_signal)
+
+    def control_result(
+        self, control_input: ControlInput, names: Sequence[str], level: float
+    ) -> ControlResult | None:
+        features = self._features(control_input)
+        assert features is not None
+        result = control_accuracy(self.sample, features.of(names), features.present)
         if result is None:
             return None
-        could_explain = result.explains or result.rivals
-        return ControlResult(f"tell the hand on {result}", could_explain, _REMEDIES[part], result.predicted)
+        return ControlResult(
+            f"tell the hand on {result}", result._replace(level=level).standing, result.predicted
+        )
+
+    def effect_by_electrode(self) -> Mapping[str, Array]:
+        return left_less_right(self.sample, self.predictor.ch_names, self.settings.task)

@@ -1,110 +1,160 @@
-"""Whether something other than the brain's preparation tells a coming movement as well."""
+"""Control decoders for Libet's task. Each is tested on the same matched moments as the brain's decoder."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ortd.checks.context import BodyPart, ControlResult
-from ortd.checks.families.confounds import CONTROL_P_VALUE, NEARLY_AS_GOOD
-from ortd.core.datatypes import Array
+from ortd.checks.check import SIGNIFICANT
+from ortd.checks.context import ControlInput, ControlResult, Recorded, Standing
+from ortd.checks.earlier_markers import LEAST_SECONDS_BEFORE, marker_kinds
+from ortd.checks.families.controls import NEARLY_AS_GOOD
+from ortd.core.datatypes import Array, Mask
 from ortd.core.errors import listing
 from ortd.decoding.linear.matched_filter import unvalidated_filter
+from ortd.signal.body import ACTIVITIES, BodyPart
 from ortd.stats.matched_auc import MatchedAuc
 from ortd.tasks.libet.body import Body
-from ortd.tasks.libet.detection.matching import Moment
+from ortd.tasks.libet.detection.matching import MatchedMoments, Moment
 from ortd.tasks.libet.detection.training import CONTROLS, FilterTrainer, training_moments
-from ortd.tasks.libet.evaluation.onset import Lead, MomentScorer, compare, cross_validate, matched_folds
-from ortd.tasks.libet.waits import Wait
+from ortd.tasks.libet.evaluation.onset import (
+    Lead,
+    MomentScorer,
+    compare,
+    cross_validate,
+    matched_folds,
+)
+from ortd.tasks.libet.waits import Wait, roles_of
 
-#: The eyes' decoder reads this many rows of about 20 ms before a moment.
-_EYE_ROWS = 72
-#: The muscles' activity is averaged over this many rows before a moment.
-_MUSCLE_ROWS = 3
-#: This is added to a muscle's activity, so that a silent channel has a logarithm.
+#: A control reads the course of a voltage or a sensor over this many rows of about 20 ms before a moment.
+_COURSE_ROWS = 72
+#: An activity is averaged over this many rows before a moment.
+_ACTIVITY_ROWS = 3
+#: This is added to an activity, so that a silent channel has a logarithm.
 _ACTIVITY_FLOOR = 1e-3
-#: The neighbours of a wait are this many waits on either side of it.
-_NEIGHBOURS = 2
+#: A marker's age at a moment is coded by how near it is to each of these, in seconds.
+_AGE_STEP = 0.25
+_AGES = np.arange(0, 4, _AGE_STEP)
+#: An export of a run has this marker at each of our own alarms, which are no stimulus.
+_ALARM = "alarm"
+
+#: Gives what a control reads at a moment, as (names, features).
+_Reader = Callable[[Moment], Array]
+#: Gives the weights (names, features) that tell the moments that precede a movement from the others.
+_Fit = Callable[[Array, Mask], Array]
 
 
-#: Gives a confound's AUC at a lead in seconds, or None if too few movements can be compared.
-ControlDecoder = Callable[[float], MatchedAuc | None]
+def _matched_filter(X: Array, precedes_movement: Mask) -> Array:
+    weights, _ = unvalidated_filter(X, precedes_movement)
+    return weights
 
 
-def _history_predictors(waits: Sequence[Wait]) -> list[dict[Wait, float]]:
-    """Three things that are known of each wait from its place in the session alone.
-
-    They are the length of the previous wait, the mean length of its neighbours, and that place itself.
-    """
-    lengths = np.array([wait.length for wait in waits])
-    places = np.arange(len(waits))
-    previous_length = np.r_[np.median(lengths), lengths[:-1]]
-    distances = np.abs(places[:, None] - places)
-    is_neighbour = (distances > 0) & (distances <= _NEIGHBOURS)
-    neighbours_length = is_neighbour @ lengths / is_neighbour.sum(axis=1)
-    return [
-        dict(zip(waits, values.tolist(), strict=True))
-        for values in (previous_length, neighbours_length, places)
-    ]
+def _difference_of_means(X: Array, precedes_movement: Mask) -> Array:
+    return np.asarray(X[precedes_movement].mean(axis=0) - X[~precedes_movement].mean(axis=0))
 
 
 class ControlDecoders:
-    """Decoders that each read one confound, and are tested on the same matches as the brain's decoder."""
+    """Decoders that each read some of the body's channels, or some of the markers."""
 
     def __init__(self, bodies: Sequence[Body], trainer: FilterTrainer) -> None:
         self._bodies = bodies
         self._trainer = trainer
-        self._history_predictors = _history_predictors(trainer.waits)
+        # Every control is tried on the same moments, so they are matched only once.
+        self._folds = cache(partial(matched_folds, trainer))
+        self._training_matches = cache(partial(trainer.matcher.matches, most=CONTROLS))
 
-    def _signal_before(self, moment: Moment, part: BodyPart, n_rows: int) -> Array | None:
-        """The last rows (n_rows, channels) before a moment, from the recording that holds its wait."""
-        begun_earlier = [body for body in self._bodies if body.n_earlier_waits < moment.wait.number]
-        body = begun_earlier[-1] if begun_earlier else self._bodies[0]
-        return body.until(part, moment.time, n_rows)
+    def _matches(self, lead: float) -> list[MatchedMoments]:
+        return [match for fold in self._folds(lead) for match in fold.matches]
 
-    def _untrained_auc(self, lead: float, score: MomentScorer) -> MatchedAuc:
-        matches = [match for fold in matched_folds(self._trainer, lead) for match in fold.matches]
-        return compare(matches, score)
+    def _recording_of(self, moment: Moment) -> int:
+        """The index of the body that holds a moment's wait."""
+        n_begun_earlier = sum(body.n_earlier_waits < moment.wait.number for body in self._bodies)
+        return max(0, n_begun_earlier - 1)
 
-    def muscles(self, lead: float) -> MatchedAuc:
-        """The AUC of the muscles' latest activity, as the sum of its logarithms over the channels."""
+    # What there is to read.
 
-        def activity(moment: Moment) -> float:
-            rows = self._signal_before(moment, "muscles", _MUSCLE_ROWS)
-            if rows is None:
-                return 0.0
-            return float(np.log(rows.mean(axis=0) + _ACTIVITY_FLOOR).sum())
+    @cached_property
+    def _marker_times(self) -> dict[str, list[Array]]:
+        """For each kind of marker that has no role in the task, its times in each recording."""
+        libet = self._trainer.matcher.libet
+        labels = (label for body in self._bodies for _, label in body.markers)
+        kinds = marker_kinds(label for label in labels if not (label == _ALARM or roles_of(label, libet)))
+        return {
+            kind: [
+                np.sort([time for time, label in body.markers if kinds.get(label) == kind])
+                for body in self._bodies
+            ]
+            for kind in sorted(set(kinds.values()))
+        }
 
-        return self._untrained_auc(lead, activity)
+    def recorded(self, control_input: ControlInput) -> Recorded:
+        if control_input == "markers":
+            return Recorded(tuple(self._marker_times), tuple(self._marker_times))
+        names = dict.fromkeys(name for body in self._bodies for name in body.names[control_input])
+        varied = {name for body in self._bodies for name in body.names_with_signal(control_input)}
+        return Recorded(tuple(names), tuple(name for name in names if name in varied))
 
-    def history(self, lead: float) -> MatchedAuc:
-        """The best AUC of the previous wait, the neighbouring ones and the trial's number, of either sign."""
+    def _rows(self, part: BodyPart, names: Sequence[str], moment: Moment, n_rows: int) -> Array:
+        return self._bodies[self._recording_of(moment)].until(part, names, moment.time, n_rows)
 
-        def auc_of(predictor: dict[Wait, float], sign: int) -> MatchedAuc:
-            return self._untrained_auc(lead, lambda moment: sign * predictor[moment.wait])
+    def _marker_ages(self, kinds: Sequence[str], moment: Moment) -> Array:
+        """How many markers of each kind are of each age (kinds, ages). Each is shared by the two nearest."""
+        counts = []
+        for kind in kinds:
+            times = self._marker_times[kind][self._recording_of(moment)]
+            first, stop = times.searchsorted([moment.time - _AGES[-1], moment.time - LEAST_SECONDS_BEFORE])
+            ages = moment.time - times[first:stop]
+            counts.append(np.maximum(0, 1 - np.abs(ages[:, None] - _AGES) / _AGE_STEP).sum(axis=0))
+        return np.array(counts)
 
-        results = [auc_of(predictor, sign) for predictor in self._history_predictors for sign in (1, -1)]
-        return max(results, key=lambda result: result.auc)
+    # How well it tells a movement.
 
-    def _gaze(self, moment: Moment) -> Array:
-        """The eyes' signal (channels, rows) about its mean. It is zero if its recording lacks channels."""
-        n_channels = len(self._bodies[0].eye_names)
-        rows = self._signal_before(moment, "eyes", _EYE_ROWS)
-        if rows is None or rows.shape[1] != n_channels:
-            return np.zeros((n_channels, _EYE_ROWS))
-        return np.asarray((rows - rows.mean(axis=0)).T)
-
-    def eyes(self, lead: float) -> MatchedAuc | None:
-        """The AUC of a matched filter on the eyes' channels, cross-validated as the brain's filter is."""
+    def _trained_auc(self, lead: float, read: _Reader, fit_weights: _Fit) -> MatchedAuc | None:
+        """The AUC of a linear filter, cross-validated as the brain's filter is."""
+        read = cache(read)
 
         def fit(waits: list[Wait]) -> MomentScorer:
-            matches = self._trainer.matcher.matches(waits, lead, CONTROLS)
-            moments, precedes_movement = training_moments(matches)
-            X = np.array([self._gaze(moment) for moment in moments])
-            weights, _ = unvalidated_filter(X, precedes_movement)
-            return lambda moment: float((weights * self._gaze(moment)).sum())
+            moments, precedes_movement = training_moments(self._training_matches(tuple(waits), lead))
+            weights = fit_weights(np.array([read(moment) for moment in moments]), precedes_movement)
+            return lambda moment: float((weights * read(moment)).sum())
 
-        return cross_validate(matched_folds(self._trainer, lead), fit).result
+        return cross_validate(self._folds(lead), fit).result
+
+    def auc(self, control_input: ControlInput, names: Sequence[str], lead: float) -> MatchedAuc | None:
+        """A control's AUC at a lead in seconds, or None if too few movements can be compared.
+
+        An activity needs no training: its score is the sum over the channels of its latest logarithm. The
+        course of a voltage or a sensor gets a matched filter. For markers it is learned which ages are
+        commoner before a movement.
+        """
+        if control_input == "markers":
+            return self._trained_auc(
+                lead, lambda moment: self._marker_ages(names, moment), _difference_of_means
+            )
+        part = control_input
+
+        def activity(moment: Moment) -> float:
+            rows = self._rows(part, names, moment, _ACTIVITY_ROWS)
+            return float(np.log(rows.mean(axis=0) + _ACTIVITY_FLOOR).sum())
+
+        def course(moment: Moment) -> Array:
+            rows = self._rows(part, names, moment, _COURSE_ROWS)
+            return np.asarray((rows - rows.mean(axis=0)).T)
+
+        if part in ACTIVITIES:
+            return compare(self._matches(lead), activity)
+        return self._trained_auc(lead, course, _matched_filter)
+
+    def effect_by_electrode(self, lead: float, ch_names: Sequence[str]) -> Mapping[str, Array]:
+        """Each electrode's slow band (times,) before a movement, less that in its controls."""
+        window = self._trainer.matcher.window
+        differences = [
+            window(before_movement) - np.mean([window(control) for control in controls], axis=0)
+            for before_movement, controls in self._matches(lead)
+        ]
+        effect = np.nan_to_num(np.median(differences, axis=0))
+        return {name: course for name, course in zip(ch_names, effect, strict=True) if course.any()}
 
 
 class _AucsAtLead(NamedTuple):
@@ -113,24 +163,32 @@ class _AucsAtLead(NamedTuple):
     decoder: Lead
     control: MatchedAuc
 
-    @property
-    def control_is_rival(self) -> bool:
-        is_significant = self.control.p_value < CONTROL_P_VALUE
-        return is_significant and self.control.auc >= (self.decoder.auc or 0) - NEARLY_AS_GOOD
+    def standing(self, level: float) -> Standing:
+        decoder_auc = self.decoder.auc or 0
+        if self.control.p_value >= level:
+            _, highest_plausible = self.control.interval
+            return Standing.RULED_OUT if highest_plausible < decoder_auc else Standing.OPEN
+        return Standing.COULD_EXPLAIN if self.control.auc >= decoder_auc - NEARLY_AS_GOOD else Standing.TELLS
 
     def in_words(self) -> str:
-        return f"{self.control.auc:.2f} against {self.decoder.auc:.2f} at {self.decoder.lead:g} s"
+        return (
+            f"{self.control.auc:.2f} against the decoder's {self.decoder.auc:.2f} at {self.decoder.lead:g} s"
+        )
 
 
-def against_the_decoder(control: ControlDecoder, leads: Sequence[Lead], remedy: str) -> ControlResult | None:
-    """How a control decoder does at these leads. If it rivals the decoder at any, only those are given."""
-    tested = []
-    for lead in leads:
-        result = control(lead.lead)
-        if result is not None:
-            tested.append(_AucsAtLead(lead, result))
+def against_the_decoder(
+    control: Callable[[float], MatchedAuc | None], leads: Sequence[Lead], level: float
+) -> ControlResult | None:
+    """How a control does at these leads, if beating chance at any of them takes p < `level`.
+
+    Once it has, the figures are given for every lead at which it is significant by itself.
+    """
+    results = ((lead, control(lead.lead)) for lead in leads)
+    tested = [_AucsAtLead(lead, result) for lead, result in results if result is not None]
     if not tested:
         return None
-    rivalled = [aucs for aucs in tested if aucs.control_is_rival]
-    figures = listing(aucs.in_words() for aucs in rivalled or tested)
-    return ControlResult(f"give an AUC of {figures}", bool(rivalled), remedy, trials=[])
+    standing = max(aucs.standing(level / len(tested)) for aucs in tested)
+    if standing >= Standing.TELLS:
+        tested = [aucs for aucs in tested if aucs.control.p_value < SIGNIFICANT]
+    figures = listing((aucs.in_words() for aucs in tested), most=len(tested))
+    return ControlResult(f"give an AUC of {figures}", standing, trials=[])

@@ -4,23 +4,24 @@ Not every command works out everything, so there is a context for each stage: th
 averages, and the whole evaluation. A rule names the context that it needs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 from ortd.checks.check import SIGNIFICANT
 from ortd.checks.context import (
-    BodyChannels,
-    BodyPart,
     CheckContext,
+    ControlInput,
     ControlResult,
     Provenance,
+    Recorded,
     RepeatedTrials,
     ReplayMismatch,
     Responses,
     TrialTime,
 )
+from ortd.core.datatypes import Array
 from ortd.io.run.layout import Run
 from ortd.tasks.libet.checks.confounds import ControlDecoders, against_the_decoder
 from ortd.tasks.libet.checks.repeats import repeated_waits
@@ -38,6 +39,14 @@ _SAME_SCORE = 1e-4
 _REMEDIES = {
     "muscles": "The movement has begun before its marker: take the onsets from the muscle, with libet.emg.",
     "eyes": "Have the subject fixate.",
+    "sensors": (
+        "The body shows the movement beforehand, and can reach the electrodes. Have the subject keep still, "
+        "and if the movement itself has begun by then, take its onsets from that."
+    ),
+    "markers": (
+        "The movements follow that event, so they are not self-initiated, and the signal before them may be "
+        "the response to it. If the marker is the movement's own beginning, name it in libet.movement."
+    ),
 }
 
 
@@ -107,7 +116,8 @@ class AveragesContext(WaitsContext):
 class EvaluationContext(AveragesContext, AlarmsContext):
     """All of those, and the AUC at each lead. Confounds are tried at the leads where that is significant."""
 
-    body_parts = ("muscles", "eyes")
+    confound_codes = ("muscles", "eyes", "sensors", "markers")
+    remedies = _REMEDIES
 
     def __init__(
         self,
@@ -132,22 +142,23 @@ class EvaluationContext(AveragesContext, AlarmsContext):
     def responses(self) -> Responses | None:
         return responses_to_movements(self.trainer) if self.significant_leads else None
 
-    def body_channels(self, part: BodyPart) -> BodyChannels | None:
-        if not self.significant_leads:
-            return None
-        first = self._bodies[0]
-        names = first.eye_names if part == "eyes" else first.muscle_names
-        return BodyChannels(names, any(body.has_signal(part) for body in self._bodies))
+    def recorded(self, control_input: ControlInput) -> Recorded | None:
+        return self.control_decoders.recorded(control_input) if self.significant_leads else None
 
-    def without_channels(self, part: BodyPart) -> str:
-        if part == "eyes" or self.settings.libet.emg:
+    def without_channels(self, code: str) -> str:
+        if code != "muscles" or self.settings.libet.emg:
             return ""
         return (
             "There is no EMG channel. A movement begins 50 ms or more before its button closes, so at the "
             "shortest leads it may be under way already."
         )
 
-    def control_result(self, part: BodyPart) -> ControlResult | None:
-        decoders = self.control_decoders
-        control = decoders.eyes if part == "eyes" else decoders.muscles
-        return against_the_decoder(control, self.significant_leads, _REMEDIES[part])
+    def control_result(
+        self, control_input: ControlInput, names: Sequence[str], level: float
+    ) -> ControlResult | None:
+        control = partial(self.control_decoders.auc, control_input, names)
+        return against_the_decoder(control, self.significant_leads, level)
+
+    def effect_by_electrode(self) -> Mapping[str, Array]:
+        best = max(self.significant_leads, key=lambda lead: lead.auc or 0)
+        return self.control_decoders.effect_by_electrode(best.lead, self.ch_names)

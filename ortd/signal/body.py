@@ -1,0 +1,90 @@
+"""The signals of a stream that show the body and not the brain. Only the checks read them."""
+
+from typing import Literal
+
+import numpy as np
+
+from ortd.core.channels import NEURAL_TYPES, site_name
+from ortd.core.datatypes import Array, Stream
+from ortd.core.scalp import is_scalp
+
+#: - `eyes`: every EOG, and the left less the right electrode of each pair near the eyes.
+#: - `forehead`: the electrodes nearest the eyes. Blinks and vertical gaze are the same on both sides, so no
+#:   pair shows them.
+#: - `sensors`: every other channel that is neither brain nor a trigger, such as breathing, pulse or a glove.
+#: - `muscles` and `sensor_activity`: how much an EMG or a sensor changes from one sample to the next.
+BodyPart = Literal["eyes", "forehead", "sensors", "muscles", "sensor_activity"]
+#: These parts are activities, which are never negative. The others are voltages or readings.
+ACTIVITIES: tuple[BodyPart, ...] = ("muscles", "sensor_activity")
+
+#: Left and right sites near the eyes, whose difference follows horizontal gaze.
+_EYE_PAIRS = (("f7", "f8"), ("f9", "f10"), ("af7", "af8"), ("ft7", "ft8"), ("ft9", "ft10"), ("fp1", "fp2"))
+#: The rows of sites above the eyes, from the nearest on. The first that a montage has any of is read.
+_ROWS_ABOVE_THE_EYES = (
+    ("fp1", "fpz", "fp2"),
+    ("af7", "af3", "afz", "af4", "af8"),
+    ("f7", "f3", "fz", "f4", "f8"),
+)
+_NOT_SENSORS = {*NEURAL_TYPES, "eog", "emg", "stim"}
+
+
+def _forehead(stream: Stream, sites: dict[str, int]) -> list[int]:
+    """A depth electrode's contact may be called F3 too, so only a montage on the scalp has a forehead."""
+    kinds = zip(stream.ch_names, stream.ch_types, strict=True)
+    if is_scalp([name for name, kind in kinds if kind in NEURAL_TYPES]):
+        for row in _ROWS_ABOVE_THE_EYES:
+            present = [sites[site] for site in row if site in sites]
+            if present:
+                return present
+    return []
+
+
+class BodySignals:
+    """Derives each part's signals from a stream's samples.
+
+    Channels that are excluded or marked bad are read too: labs mark a channel so to keep it out of a decoder.
+    """
+
+    def __init__(self, stream: Stream) -> None:
+        kinds = list(enumerate(stream.ch_types))
+        eog = [index for index, kind in kinds if kind == "eog"]
+        emg = [index for index, kind in kinds if kind == "emg"]
+        sensors = [index for index, kind in kinds if kind not in _NOT_SENSORS]
+        sites = {site_name(name): index for index, name in enumerate(stream.ch_names)}
+        # Electrodes are read even beside an EOG, which shows only one direction.
+        forehead = _forehead(stream, sites)
+        pairs = [(sites[left], sites[right]) for left, right in _EYE_PAIRS if {left, right} <= sites.keys()]
+
+        def named(picks: list[int]) -> tuple[str, ...]:
+            return tuple(stream.ch_names[index] for index in picks)
+
+        pair_names = (" - ".join(named([left, right])) for left, right in pairs)
+        #: The channels of each part, in the order of the columns.
+        self.names: dict[BodyPart, tuple[str, ...]] = {
+            "eyes": (*named(eog), *pair_names),
+            "forehead": named(forehead),
+            "sensors": named(sensors),
+            "muscles": named(emg),
+            "sensor_activity": named(sensors),
+        }
+        self.n_columns = sum(map(len, self.names.values()))
+        self._level_picks = [*eog, *(left for left, _ in pairs), *forehead, *sensors]
+        self._pair_columns = slice(len(eog), len(eog) + len(pairs))
+        self._right_picks = [right for _, right in pairs]
+        self._activity_picks = [*emg, *sensors]
+        self._scales = np.array(stream.scales, np.float32)
+
+    def columns(self, data: Array, before: Array) -> Array:
+        """All the parts side by side (samples, n_columns).
+
+        `data` is the stream's (samples, channels), and `before` (1, channels) is the sample that precedes it.
+        """
+        levels = data[:, self._level_picks].astype(np.float32) * self._scales[self._level_picks]
+        levels[:, self._pair_columns] -= data[:, self._right_picks] * self._scales[self._right_picks]
+        steps = np.diff(data[:, self._activity_picks], axis=0, prepend=before[:, self._activity_picks])
+        activities = np.abs(steps * self._scales[self._activity_picks])
+        return np.hstack([levels, activities], dtype=np.float32)
+
+    def by_part(self, columns: Array) -> dict[BodyPart, Array]:
+        ends = np.cumsum([len(names) for names in self.names.values()])
+        return dict(zip(self.names, np.split(columns, ends[:-1], axis=1), strict=True))
