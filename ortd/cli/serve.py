@@ -36,6 +36,7 @@ def run(
     from ortd.cli.terminal import Terminal
     from ortd.core.config import read_overrides
     from ortd.decoding import model_file
+    from ortd.engine.idle_settings import Circumstances, idle_settings
     from ortd.service.server import Address, serving
 
     if hasattr(signal, "SIGHUP"):  # Closing the terminal, or losing an ssh link, must not end the session.
@@ -50,6 +51,11 @@ def run(
     ) as (service, url):
         token_hint = "?token=..." if token else ""  # The token itself is never printed.
         terminal.say(f"Console: {url}/{token_hint}  (Ctrl+C stops)")
+        given = Circumstances(
+            service.session.settings, trained_model, prior is not None, estimator is not None
+        )
+        for sentence in idle_settings(overrides, given):
+            note(sentence)
         if record is None:
             note("Nothing is being saved. Use --record DIR to keep the signal, the trials and the models.")
         else:
