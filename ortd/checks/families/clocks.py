@@ -11,7 +11,7 @@ from ortd.signal.acquisition import Timeline
 from ortd.signal.steps import Step
 
 #: With these problems, the markers and the signal may have been on different clocks.
-_CLOCK_PROBLEMS = ("clock", "marker_clock")
+_DOUBTFUL_PROBLEMS = ("clock", "marker_clock", "unlike_electrodes")
 #: A step's time is not known exactly, so a trial up to so many seconds before it counts as after it.
 _STEP_KNOWN_TO_SECONDS = 0.5
 #: A message lists no more than so many steps.
@@ -86,7 +86,7 @@ def live_problems(context: CheckContext) -> Iterator[Check]:
         messages = list(dict.fromkeys(incident.message for incident in occurrences))
         yield Check(
             code=f"live_{code}",
-            level="doubt" if code in _CLOCK_PROBLEMS and trials else "note",
+            level="doubt" if code in _DOUBTFUL_PROBLEMS and trials else "note",
             message=f"Raised live{often}, {when}: {' '.join(messages[:_MOST_MESSAGES_QUOTED])}",
             trials=trials,
         )
