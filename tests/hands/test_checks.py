@@ -103,12 +103,14 @@ def test_gaze_is_found_beside_a_vertical_eog_or_on_a_bad_one_and_a_dead_one_reas
 
 
 def test_eyes_nearly_as_good_as_a_true_effect_are_a_doubt():
-    assert confounds.ControlAccuracy(
+    near = confounds.ControlAccuracy(
         0.8, 1e-6, [1], accuracy_on_predicted=0.8, decoder_accuracy=0.85, p_beyond=0.001
-    ).rivals
-    assert not confounds.ControlAccuracy(
+    )
+    assert near.standing is Standing.COULD_EXPLAIN
+    behind = confounds.ControlAccuracy(
         0.7, 1e-6, [1], accuracy_on_predicted=0.7, decoder_accuracy=0.95, p_beyond=0.001
-    ).rivals
+    )
+    assert behind.standing is Standing.TELLS
     (result,) = analyse(nulls.looks_first(0, 1))
     assert result.concerns == {"eyes": "doubt"}
 
