@@ -196,6 +196,15 @@ def _are_neighbours(stretches: Stretches, rows: Array, lags: Array) -> Mask:
     return np.asarray((recordings[rows, None] == recordings) & (apart >= _LEAST_SECONDS_APART) & as_expected)
 
 
+def _copies_among(z: Array, new: Stretches, old: Stretches) -> Mask:
+    """The new trials that have a match in z (new, old), if enough best matches have the same outcome."""
+    has_match = are_copies = np.asarray(z.any(axis=1))
+    if new.outcomes is not None and old.outcomes is not None:
+        are_copies = has_match & (new.outcomes == old.outcomes[z.argmax(axis=1)])
+    is_enough = are_copies.sum() >= max(LEAST_MATCHES, (1 - _MOST_OTHER_OUTCOMES) * has_match.sum())
+    return are_copies if is_enough else np.zeros(len(z), bool)
+
+
 def shifted_copies(new: Stretches, known: Stretches | None = None, most_shift: float = np.inf) -> Mask:
     """Which `new` trials (trials,) hold the signal of a `known` one, or else of an earlier one.
 
@@ -216,9 +225,9 @@ def shifted_copies(new: Stretches, known: Stretches | None = None, most_shift: f
     if not len(comparison.lags):
         return none
 
-    def matched(rows: Array) -> Mask:
-        """The pairs (rows, old trials) that are the same signal."""
-        parts = []
+    def matched(rows: Array) -> tuple[Array, Array]:
+        """For each pair (rows, old trials), its z if it is the same signal and else 0, and its lag."""
+        z, lags = [], []
         for part in np.array_split(rows, min(len(rows), 1 + len(rows) * n_old // _PAIRS_AT_ONCE)):
             likeness = comparison.likeness(part)
             if known is None:
@@ -226,17 +235,14 @@ def shifted_copies(new: Stretches, known: Stretches | None = None, most_shift: f
             pairs = _matches(likeness, n_new, len(comparison.lags))
             if known is None:
                 pairs &= (part[:, None] > np.arange(n_old)) & ~_are_neighbours(new, part, likeness.lags)
-            parts.append(pairs)
-        return np.concatenate(parts)
+            z.append(likeness.z * pairs)
+            lags.append(likeness.lags)
+        return np.concatenate(z), np.concatenate(lags)
 
     step = 1 + n_new * n_old // _PAIRS_TRIED_FIRST
-    if step > 1 and not matched(np.arange(n_new)[::-step]).any():
+    if step > 1 and not matched(np.arange(n_new)[::-step])[0].any():
         return none
-    pairs = matched(np.arange(n_new))
-    if new.outcomes is not None and old.outcomes is not None:
-        with_other_outcome = pairs & (new.outcomes[:, None] != old.outcomes)
-        if with_other_outcome.sum() > _MOST_OTHER_OUTCOMES * pairs.sum():
-            return none
-        pairs &= ~with_other_outcome
-    are_copies = np.asarray(pairs.any(axis=1))
-    return are_copies if are_copies.sum() >= LEAST_MATCHES else none
+    z, lags = matched(np.arange(n_new))
+    # A shifted copy may overlap its original's neighbour even more. That lies at a lag of the other sign.
+    candidates = (_copies_among(of_lags, new, old) for of_lags in (z, z * (lags > 0), z * (lags < 0)))
+    return max(candidates, key=np.count_nonzero)

@@ -77,6 +77,12 @@ def test_trials_that_overlap_their_neighbours_are_no_copies():
     assert not shifted_copies(cut(signal, spacing=40, outcomes=coin_tosses(30))).any()
 
 
+@pytest.mark.parametrize("shift", [5, 35, -35])
+def test_copies_are_found_though_they_overlap_their_originals_neighbours_too(shift):
+    signal, sides = background(1), coin_tosses(30)
+    assert shifted_copies(cut(signal, 55, shift, outcomes=sides), cut(signal, 55, outcomes=sides)).all()
+
+
 @pytest.mark.slow
 def test_a_few_copies_are_found_in_a_long_session():
     signal = background(1, 41000, 3)

@@ -6,10 +6,12 @@ from typing import Any
 import mne
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.dummy import DummyClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import ortd
+from ortd.core.datatypes import Array
 from tools.planted.recordings import GAME_SETTINGS, SFREQ, Planted, background, planted_game, planted_waits
 from tools.planted.scenarios.clean import EFFECT_MICROVOLTS
 from tools.planted.verdicts import LEADS, Scenario, Verdict, verdict, verdict_on_game
@@ -62,10 +64,18 @@ def pooled_prior_with_a_cleaned_copy(people: Path, seed: int) -> Verdict:
 
 def csp_in_a_function(people: Path, seed: int) -> Verdict:
     planted = planted_game(people, seed)
-    raw = planted.raw.copy().filter(0.1, 5, phase="forward", method="iir", verbose="error")
-    windows = _epochs(raw).crop(-1.9, -0.5).get_data()[..., ::2] * 1e6
+    given = {}
+
+    class Listener(DummyClassifier):
+        """Notes the very windows and hands that a classifier is trained on."""
+
+        def fit(self, X: Array, y: Array) -> Any:
+            given.update(X=X, y=y)
+            return super().fit(X, y)
+
+    _trained(planted.raw, estimator=Listener())
     with mne.use_log_level("error"):
-        csp = mne.decoding.CSP(4).fit(windows, planted.sides == "left")
+        csp = mne.decoding.CSP(4).fit(**given)
     estimator = make_pipeline(FunctionTransformer(csp.transform), LinearDiscriminantAnalysis())
     return verdict_on_game(planted.raw, estimator=estimator)
 
