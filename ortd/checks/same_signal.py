@@ -69,7 +69,7 @@ class Stretches(NamedTuple):
 @np.errstate(invalid="ignore")
 def varying_channels(signal: Array) -> Mask:
     """Which channels (channels,) of (trials, channels, times) vary in most trials that have signal."""
-    varies = (np.abs(np.diff(signal, axis=2)) > 0).any(axis=2)
+    varies = np.asarray((np.abs(np.diff(signal, axis=2)) > 0).any(axis=2))
     return np.asarray(varies.sum(axis=0) > varies.any(axis=1).sum() / 2)
 
 
@@ -104,8 +104,9 @@ def _noise(signal: Array) -> Array:
         steps -= steps.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
     steps -= steps.sum(axis=2, keepdims=True) / present.sum(axis=2, keepdims=True).clip(1)
     noise = _sphered(_unpredicted(steps, present))
-    sizes = np.ma.median(np.ma.masked_equal(np.abs(noise).reshape(len(noise), -1), 0), axis=1)
-    limits = _CLIPPED_AT * sizes.filled(0)[:, None, None]
+    sizes = np.sort(np.abs(noise).reshape(len(noise), -1), axis=1)
+    middles = -1 - np.count_nonzero(sizes, axis=1) // 2  # The zeros are missing signal, and come first.
+    limits = _CLIPPED_AT * sizes[np.arange(len(noise)), middles, None, None]
     return np.asarray(noise.clip(-limits, limits), np.float32)
 
 

@@ -66,7 +66,7 @@ def screened(training_set: TrainingSet) -> CleanTrials:
     channels = screening.good_channels
     clean = [example for example, good in zip(examples, screening.good_trials, strict=True) if good]
     if not channels.any():
-        raise TooFewTrials("Every channel is excluded, flat, saturated or noisy in the trials so far.")
+        raise TooFewTrials(quality.why_none_is_usable(screening.verdicts, excluded))
     if needs_balance or not clean:
         check_balance(clean, settings, "clean")
 

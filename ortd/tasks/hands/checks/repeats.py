@@ -56,7 +56,8 @@ _MOST_SHIFT = 2.2
 def _shapes(fingerprints: Array) -> Array:
     """What is left (trials, channels, steps) without a common reference, offsets and slow settling."""
     n_trials, n_channels, n_times = fingerprints.shape
-    values = fingerprints.astype(float)
+    is_whole = np.isfinite(fingerprints).all(axis=2, keepdims=True)
+    values = np.where(is_whole, fingerprints, 0).astype(float)
     if n_channels > 1:
         values -= values.mean(axis=1, keepdims=True)
     if n_times > _LEAST_BINS * _BIN_SAMPLES:
