@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.signal import butter, detrend, resample_poly, sosfilt
 
+from ortd.checks.context import Standing
 from ortd.core.datatypes import Marker
 from ortd.decoding import model_file
 from ortd.engine.replay import replay

@@ -10,7 +10,8 @@ from ortd.core.errors import listing
 from ortd.signal.acquisition import Timeline
 from ortd.signal.steps import Step
 
-#: With these problems, the markers and the signal may have been on different clocks.
+#: With these problems, the markers and the signal may have been on different clocks, or the decoder may have
+#: read a channel that is not brain.
 _DOUBTFUL_PROBLEMS = ("clock", "marker_clock", "unlike_electrodes")
 #: A step's time is not known exactly, so a trial up to so many seconds before it counts as after it.
 _STEP_KNOWN_TO_SECONDS = 0.5
