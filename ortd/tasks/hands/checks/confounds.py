@@ -174,7 +174,7 @@ class ControlFeatures(NamedTuple):
         """Those that vary from trial to trial. A few flat trials are not yet taken for a dead lead."""
         if len(self.values) < _LEAST_TRIALS:
             return self.names
-        return tuple(compress(self.names, winsorised(self.values).any(axis=(0, 1))))
+        return tuple(compress(self.names, np.count_nonzero(winsorised(self.values), axis=(0, 1))))
 
 
 def body_features(sample: Sample, part: BodyPart) -> ControlFeatures | None:
