@@ -1,4 +1,4 @@
-"""A test over people, each of whom gives one number."""
+"""Tests that flip the signs of people, or of trials."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from ortd.core.datatypes import Array
 _MOST_PEOPLE_FOR_ALL_PATTERNS = 16
 #: With more people, so many patterns are drawn at random.
 _RANDOM_PATTERNS = 50_000
+#: A test over many channels draws fewer, which still resolve a p of 0.01.
+_PATTERNS_OVER_CHANNELS = 2000
 #: A sum that falls short of the observed one by no more than this rounding error counts as a tie.
 _ROUNDING = 1e-9
 
@@ -36,3 +38,22 @@ def sign_flip_p_value(effects: Array) -> float:
     """
     flipped_sums = _sign_patterns(len(effects)) @ effects
     return float(np.mean(flipped_sums >= effects.sum() - _ROUNDING))
+
+
+def largest_t_p_values(values: Array) -> Array:
+    """Two-sided p-values (channels,) of the means of values (trials, channels), corrected for their number.
+
+    Each trial's sign is flipped on all channels at once, so channels that go together count as fewer:
+
+        p = the share of the patterns of signs in which any channel's |t| reaches this channel's.
+
+    In place of t stands Σ s·x / √(Σ x²), which rises with it. A value that is NaN is left out.
+    """
+    known = np.nan_to_num(values)
+    sizes = np.sqrt((known**2).sum(axis=0))
+    scaled = known / np.where(sizes > 0, sizes, 1)
+    # The seed is fixed, so that the same results always give the same p-values.
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PATTERNS_OVER_CHANNELS, len(values)))
+    signs[0] = 1
+    sums = np.abs(signs @ scaled)
+    return np.asarray((sums.max(axis=1)[:, None] >= sums[0] - _ROUNDING).mean(axis=0))

@@ -41,9 +41,11 @@ class LibetResult(BaseResult):
         Each trial's `ending`, `waiting_time`, `reaction_time`, `w_time` and more.
     potential : Potential
         The readiness potential on one `channel`: its `microvolts` and `standard_errors` at `times` from −3
-        to 1 s, and the `amplitude` of the last 0.5 s before the movement.
+        to 1 s, and the `amplitude` of the last 0.5 s before the movement, with its `p_value`. Electrode
+        `drift` has been taken out.
     by_wait : Contrast or None
         The potential in the shortest third of the waits against the longest. None if there are too few.
+        Any `overlap` from the previous movement or the trial's start has been taken out.
     by_reaction : Contrast or None
         The same before a click, for the fastest third of the responses against the slowest.
     onset : list of Lead
@@ -186,6 +188,8 @@ class LibetResult(BaseResult):
     def plot_onset(self, ax: Any = None) -> Any:
         """Draw the AUC and its 95% interval at each lead before the movement.
 
+        A star marks each lead with p < 0.05, corrected for their number.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -257,8 +261,8 @@ class LibetResult(BaseResult):
 
     def _rows(self) -> Rows:
         auc_rows = [
-            [f"AUC {lead} before (offline)", f"{auc} ({interval}), p = {p_value}"]
-            for lead, auc, interval, p_value, *_ in wording.onset_rows(self.onset, self.valid)
+            [f"AUC {lead} before (offline)", f"{auc} ({interval}), corrected p = {p_corrected}"]
+            for lead, auc, interval, _, p_corrected, _ in wording.onset_rows(self.onset, self.valid)
         ]
         return self.summary_rows() + auc_rows
 

@@ -99,7 +99,7 @@ def _drop_curve(sequences: Sequence[Records], lead: float) -> list[Point]:
     for rate in _DROP_CURVE_RATES:
         after_dropping = [curves.with_drop_rate(records, rate) for records in sequences]
         points.append(curves.point(curves.time_from_go(lead), rate, after_dropping))
-    return points
+    return curves.corrected(points)
 
 
 def _judged_points(points: Sequence[Point], checks: Sequence[Check]) -> list[Point]:

@@ -35,7 +35,7 @@ Records = Sequence[TrialRecord]
 
 
 class Point(BaseModel):
-    """`time` is the cut-off, in seconds from go. `p_corrected` allows for the other times on its curve."""
+    """`time` is the cut-off, in seconds from go. `p_corrected` allows for the other points on its curve."""
 
     time: float
     wanted_drop_rate: float

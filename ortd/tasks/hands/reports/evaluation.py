@@ -22,7 +22,6 @@ from ortd.tasks.hands.reports.methods import methods_text
 
 
 def _point_row(point: Point) -> list[object]:
-    p_value = point.p_value if point.p_corrected is None else point.p_corrected
     return [
         f"{point.time:g}",
         percent(point.wanted_drop_rate),
@@ -31,13 +30,14 @@ def _point_row(point: Point) -> list[object]:
         accuracy_text(point.accuracy, point.valid),
         span(point.interval),
         percent(point.chance),
-        p_text(p_value),
+        p_text(point.p_value),
+        "–" if point.p_corrected is None else p_text(point.p_corrected),
     ]
 
 
-def _point_table(page: Page, points: Sequence[Point], p_column: str) -> None:
+def _point_table(page: Page, points: Sequence[Point]) -> None:
     columns = ["Cut-off (s)", "Wanted drop", "Dropped", "Predicted", "Accuracy", "95% interval", "Chance"]
-    page.table(map(_point_row, points), [*columns, p_column], folded_as="These figures as a table")
+    page.table(map(_point_row, points), [*columns, "p", "p, corrected"], folded_as="These figures as a table")
 
 
 def _summary(page: Page, result: Evaluation, n_subjects: int) -> None:
@@ -55,12 +55,12 @@ def _curves(page: Page, result: Evaluation) -> None:
     if result.time_course:
         page.heading("Accuracy against time before go")
         accuracy.time_course(page, result.time_course, result.oracle)
-        _point_table(page, result.time_course, "p, corrected")
+        _point_table(page, result.time_course)
     if len(result.time_course_by_recording) > 1:
         accuracy.time_courses(page, result.time_course_by_recording)
     page.heading("Accuracy against drop rate")
     accuracy.drop_curve(page, result.drop_curve)
-    _point_table(page, result.drop_curve, "p")
+    _point_table(page, result.drop_curve)
 
 
 def _further_analyses(page: Page, result: Evaluation) -> None:

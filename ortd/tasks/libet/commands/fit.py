@@ -45,11 +45,14 @@ def _person_as_json(person: "Person", fits: "Fits") -> dict[str, object]:
 def _document(
     inputs: "FitInputs", pooled: "Fits", individual: list[tuple["Person", "Fits"]]
 ) -> dict[str, object]:
+    from ortd.checks.check import as_json
+
     return {
         **_person_as_json(inputs.everyone, pooled),
         "n_missing": inputs.n_missing,
         "channel": inputs.channel,
         "people": [{"name": person.name, **_person_as_json(person, fits)} for person, fits in individual],
+        **as_json(inputs.checks),
     }
 
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from ortd.accumulators.fitting import LEAST_WAITS, ReadinessPotential
 from ortd.accumulators.people import Person
+from ortd.checks.check import Check, check_text
 from ortd.cli import output
+from ortd.core.channels import locate
 from ortd.core.config import Overrides
 from ortd.core.errors import OrtdError, listing
 from ortd.tasks.libet.data_to_fit import is_evoked, read_potential, read_waits
@@ -30,6 +32,8 @@ class FitInputs:
     unit: str = "µV"
     #: Sentences for the user and the report, on what was read and on any doubts about it.
     notes: list[str] = field(default_factory=list)
+    #: The findings on recordings, which are among the notes too.
+    checks: list[Check] = field(default_factory=list)
 
     def use_potential(self, path: Path, channel: str | None, sfreq: float | None, zero: int | None) -> None:
         """Take the readiness potential from this file, in place of any that the recordings gave."""
@@ -38,6 +42,11 @@ class FitInputs:
         if not is_evoked(path):
             self.unit = "the table's unit"
         self.notes.append(f"The readiness potential is that of channel {self.channel} in {path.name}.")
+        if not channel and locate(["Cz"], [self.channel]) == [None]:
+            self.notes.append(
+                "The file has no Cz, so its most negative channel was taken. Among several, that one may be "
+                "negative by chance or by drift. Name a channel beforehand, with --channel."
+            )
 
 
 def from_table(paths: list[Path], column: str | None, censored: str | None, by: str | None) -> FitInputs:
@@ -64,7 +73,6 @@ def from_table(paths: list[Path], column: str | None, censored: str | None, by: 
 def from_recordings(paths: list[Path], settings: Overrides, events: list[Path]) -> FitInputs:
     """One person's waits and readiness potential, with the checks that apply to them."""
     # Fitting a table needs none of the engine.
-    from ortd.checks.check import check_text
     from ortd.checks.registry import run_checks
     from ortd.tasks.libet.checks.context import AveragesContext
     from ortd.tasks.libet.evaluation.averages import averages
@@ -88,4 +96,5 @@ def from_recordings(paths: list[Path], settings: Overrides, events: list[Path]) 
         everyone=Person(_EVERYONE, lengths[moved], lengths[~moved], potential),
         channel=measured.channel,
         notes=[origin, *map(check_text, checks)],
+        checks=checks,
     )

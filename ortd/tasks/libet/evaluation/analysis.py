@@ -15,8 +15,9 @@ from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation.alarm_performance import AlarmSummary, summarise_alarms
 from ortd.tasks.libet.evaluation.averages import averages, movements_of
 from ortd.tasks.libet.evaluation.behaviour import Behaviour, LibetTrial, behaviour_of, trials_of
+from ortd.tasks.libet.evaluation.contrast import Contrast
 from ortd.tasks.libet.evaluation.onset import Lead, onset
-from ortd.tasks.libet.evaluation.potential import Contrast, Potential
+from ortd.tasks.libet.evaluation.potential import Potential
 from ortd.tasks.libet.evaluation.timing import PageTiming, page_timing
 from ortd.tasks.libet.waits import Alarm
 

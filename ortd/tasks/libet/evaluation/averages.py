@@ -8,20 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ortd.core.errors import OrtdError, listing
-from ortd.core.settings import LEAST_MOVEMENTS
+from ortd.core.settings import LEAST_MOVEMENTS, Settings
 from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation.behaviour import trials_of
-from ortd.tasks.libet.evaluation.potential import (
-    EARLY,
-    LATE,
-    TIMES,
-    Contrast,
-    MovementEpochs,
-    Potential,
-    contrast,
-    cut,
-    potential_of,
-)
+from ortd.tasks.libet.evaluation.contrast import Contrast, contrast
+from ortd.tasks.libet.evaluation.epochs import EARLY, LATE, TIMES, MovementEpochs
+from ortd.tasks.libet.evaluation.potential import AmplitudeParts, Potential, parts_of, potential_of
+from ortd.tasks.libet.evaluation.reference import reference_in_words
 from ortd.tasks.libet.waits import Wait
 
 
@@ -35,6 +28,9 @@ class Averages(NamedTuple):
     crowded: list[Wait]
     #: Whether those had to be averaged even so.
     includes_crowded: bool
+    parts: AmplitudeParts | None
+    #: What about the reference could hide or invert the potential, as a sentence. Empty if nothing is known.
+    reference: str
 
 
 class WaitsToAverage(NamedTuple):
@@ -74,41 +70,48 @@ def stray_text(n_strays: int) -> str:
     )
 
 
-def _epochs_of(waits: Sequence[Wait], engine: AlarmEngine) -> MovementEpochs:
-    return MovementEpochs.of([cut(wait) for wait in waits], engine.ch_names, engine.settings)
+def _with_artefacts(epochs: MovementEpochs, ch_name: str) -> list[Wait]:
+    return list(compress(epochs.waits, ~epochs.clean[:, epochs.names.index(ch_name)]))
 
 
-def _with_artefacts(waits: Sequence[Wait], epochs: MovementEpochs, ch_name: str) -> list[Wait]:
-    return list(compress(waits, ~epochs.clean[:, epochs.names.index(ch_name)]))
+def potential_alone(
+    moved: list[Wait], ch_names: Sequence[str], settings: Settings
+) -> tuple[Averages, MovementEpochs]:
+    """The potential of these movements with what its checks need, but no contrasts; and its epochs."""
+    averaged, crowded = to_average(moved)
+    epochs = MovementEpochs.of(averaged, ch_names, settings)
+    potential = potential_of(epochs, settings.libet.channel)
+    found = Averages(
+        potential=potential,
+        by_wait=None,
+        by_reaction=None,
+        artefacts=_with_artefacts(epochs, potential.channel),
+        crowded=crowded,
+        includes_crowded=any(wait in averaged for wait in crowded),
+        parts=parts_of(epochs, potential.channel),
+        reference=reference_in_words(epochs, settings.signal.reference),
+    )
+    return found, epochs
 
 
 def averages(engine: AlarmEngine) -> Averages:
     """The potential, and on its channel short against long waits, and fast against slow responses."""
-    moved, crowded = to_average(movements_of(engine))
-    movement_epochs = _epochs_of(moved, engine)
-    potential = potential_of(movement_epochs, engine.settings.libet.channel)
-    ch_name = potential.channel
-    waiting_times = np.array([wait.length for wait in moved])
-    by_wait = contrast(movement_epochs, ch_name, waiting_times, EARLY)
-    artefacts = _with_artefacts(moved, movement_epochs, ch_name)
+    found, epochs = potential_alone(movements_of(engine), engine.ch_names, engine.settings)
+    ch_name = found.potential.channel
+    waiting_times = np.array([wait.length for wait in epochs.waits])
+    found = found._replace(by_wait=contrast(epochs, ch_name, waiting_times, EARLY))
 
-    by_reaction = None
     clicked = [
         wait for wait in engine.waits if wait.is_free and wait.frames and wait.reaction_time is not None
     ]
-    if clicked:
-        click_epochs = _epochs_of(clicked, engine)
-        reaction_times = np.array([wait.reaction_time for wait in clicked], float)
-        click_times = np.array([wait.length for wait in clicked], float)
+    if not clicked:
+        return found
+    click_epochs = MovementEpochs.of(clicked, engine.ch_names, engine.settings)
+    reaction_times = np.array([wait.reaction_time for wait in clicked], float)
+    click_times = np.array([wait.length for wait in clicked], float)
+    artefacts = found.artefacts + _with_artefacts(click_epochs, ch_name)
+    return found._replace(
         # People respond faster to a late click, and a potential that tells the time differs there too.
-        by_reaction = contrast(click_epochs, ch_name, reaction_times, LATE, allowing_for=click_times)
-        artefacts += _with_artefacts(clicked, click_epochs, ch_name)
-
-    return Averages(
-        potential=potential,
-        by_wait=by_wait,
-        by_reaction=by_reaction,
+        by_reaction=contrast(click_epochs, ch_name, reaction_times, LATE, allowing_for=click_times),
         artefacts=sorted(artefacts, key=lambda wait: wait.number),
-        crowded=crowded,
-        includes_crowded=any(wait in moved for wait in crowded),
     )

@@ -8,8 +8,9 @@ from ortd.core.wording import Rows, TextTable, marked, p_text, percent, span
 from ortd.tasks.libet.evaluation.alarm_performance import AlarmPerformance, AlarmSummary
 from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
 from ortd.tasks.libet.evaluation.behaviour import Behaviour, LibetTrial
+from ortd.tasks.libet.evaluation.contrast import Contrast
 from ortd.tasks.libet.evaluation.onset import Lead
-from ortd.tasks.libet.evaluation.potential import Contrast, Potential
+from ortd.tasks.libet.evaluation.potential import Potential
 from ortd.tasks.libet.evaluation.timing import timing_text
 
 ONSET_TITLE = "Before a movement, against the same elapsed time in longer waits (offline folds)"
@@ -63,17 +64,21 @@ def behaviour_rows(summary: Behaviour) -> Rows:
 def contrast_text(contrast: Contrast) -> str:
     start, stop = contrast.span
     lower, upper = contrast.interval
+    overlap = f", without {contrast.overlap:+z.1f} µV from earlier events" if contrast.overlap else ""
     return (
         f"{contrast.difference:+z.1f} µV from {start:g} to {stop:g} s "
         f"(95% interval {lower:z.1f} to {upper:z.1f}, p = {p_text(contrast.p_value)}; "
-        f"{contrast.low.n_trials} and {contrast.high.n_trials} trials)"
+        f"{contrast.low.n_trials} and {contrast.high.n_trials} trials){overlap}"
     )
 
 
 def _potential_text(potential: Potential) -> str:
+    test = "" if potential.p_value is None else f", p = {p_text(potential.p_value)}"
+    if test and potential.chosen_as == "most negative":
+        test += " corrected for that choice"
     return (
         f"{potential.amplitude:z.1f} µV in the last 0.5 s, at {potential.channel} "
-        f"({potential.chosen_as}), over {potential.n_trials} movements"
+        f"({potential.chosen_as}), over {potential.n_trials} movements{test}"
     )
 
 

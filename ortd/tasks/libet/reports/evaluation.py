@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ortd.checks.check import SIGNIFICANT
 from ortd.core.settings import Settings
 from ortd.reports.evaluation_page import evaluation_page
 from ortd.reports.page import Page
 from ortd.reports.style import BLUE, FULL_WIDTH, GREY, LINES, ORANGE, legend_above, say_empty, short
 from ortd.tasks.libet.evaluation import wording
 from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
+from ortd.tasks.libet.evaluation.epochs import ARTEFACT_RATIO, BASELINE, TIMES, Average
 from ortd.tasks.libet.evaluation.onset import Lead
-from ortd.tasks.libet.evaluation.potential import ARTEFACT_RATIO, BASELINE, TIMES, Average
 from ortd.tasks.libet.reports.fits import EVEN_HANDED
 
 #: The size of a figure with one panel, in inches.
@@ -38,6 +39,10 @@ def draw_averages(axes: Any, averages: Mapping[str, Average], channel: str, even
     legend_above(axes, len(averages))
 
 
+def _is_significant(lead: Lead) -> bool:
+    return lead.p_corrected is not None and lead.p_corrected < SIGNIFICANT
+
+
 def draw_onset(axes: Any, curves: Mapping[str, list[Lead]], valid: bool = True) -> None:
     """Draw each named curve of the AUC against the time from the movement, with its 95% interval."""
     for (name, leads), (colour, style) in zip(curves.items(), LINES, strict=False):
@@ -50,8 +55,12 @@ def draw_onset(axes: Any, curves: Mapping[str, list[Lead]], valid: bool = True) 
         lows, highs = np.array([point.interval for point in known]).T
         axes.fill_between(times, lows, highs, color=colour, alpha=0.15, linewidth=0)
         axes.plot(times, aucs, style, marker="o", markersize=3, color=colour, label=name)
+        starred = [point for point in known if valid and _is_significant(point)]
+        for point in starred:
+            axes.annotate("*", (-point.lead, point.auc), ha="center", va="bottom", color=colour)
+    axes.text(0.01, 0.02, f"* p < {SIGNIFICANT:g}, corrected for the leads", transform=axes.transAxes, size=7)
     axes.axhline(0.5, color=GREY, linestyle=":", linewidth=0.8)
-    axes.set(xlabel="Time from the movement (s)", ylabel="AUC, like with like (offline)", ylim=(0.2, 1.02))
+    axes.set(xlabel="Time from the movement (s)", ylabel="AUC, like with like (offline)", ylim=(0.2, 1.08))
     legend_above(axes, len(curves), valid)
 
 
@@ -86,7 +95,8 @@ def _onset(page: Page, name: str, caption: str, curves: Mapping[str, list[Lead]]
             if point.interval:
                 row["low"], row["high"] = point.interval
             numbers.append(row)
-    with page.plate(name, f"{caption} Shading is the 95% interval.", numbers, valid, _SIZE) as figure:
+    caption += " Shading is the 95% interval of each lead apart."
+    with page.plate(name, caption, numbers, valid, _SIZE) as figure:
         draw_onset(figure.subplots(), curves, valid)
 
 
@@ -132,7 +142,8 @@ def _potentials(page: Page, result: LibetEvaluation, settings: Settings) -> None
     reject = settings.libet.reject
     limit = f"{reject:g} µV" if reject else f"{ARTEFACT_RATIO:g} times the median trial's"
     caption = (
-        f"The unfiltered average, from a baseline of {BASELINE[0]:g} to {BASELINE[1]:g} s; reference: "
+        "The unfiltered average, less the electrodes' drift from trial to trial, from a baseline of "
+        f"{BASELINE[0]:g} to {BASELINE[1]:g} s; reference: "
         f"{settings.signal.reference.replace('none', 'as recorded')}. Trials whose range exceeds {limit} are "
         "left out."
     )
@@ -140,7 +151,7 @@ def _potentials(page: Page, result: LibetEvaluation, settings: Settings) -> None
     if result.by_wait:
         caption = (
             f"Short minus long waits: {wording.contrast_text(result.by_wait)}. The two differ in elapsed "
-            "time, so whatever follows a trial's start shows here too."
+            "time, so a slow wave that goes on throughout the wait shows here too."
         )
         thirds = {"shortest third": result.by_wait.low, "longest third": result.by_wait.high}
         _averages(page, "short-and-long", caption, thirds, channel)

@@ -43,18 +43,23 @@ function showAlarmPerformance({ signal, timer, interval, minutes, n_movements: n
   setText("worth-help", `${intervalText}Trials in which an alarm sets off the click are left out.`);
 }
 
-function showPotential(potential) {
+/** These notes change how the average is to be read, so they are shown under it, after any doubts. */
+const NOTES_ON_THE_POTENTIAL = ["positive_potential", "reference", "channel_chosen"];
+
+function showPotential(potential, checks) {
   const detail = potential ? `${potential.channel}, ${movementsText(potential.n_trials)}` : "no movement yet";
   setText("potential-detail", detail);
+  const shown = checks.filter(({ level, code }) => level !== "note" || NOTES_ON_THE_POTENTIAL.includes(code));
+  setText("potential-checks", shown.map((check) => check.message).join(" "));
   drawPotential(potential);
 }
 
 async function refreshSummary() {
-  // The reply's `checks` are not shown here, because the list of problems has the same ones from /v1/status.
+  // The reply's other `checks` are in the list of problems, which has them from /v1/status.
   const summary = await ask("/v1/libet");
   showNewestTrials("waits", summary.trials, trialRow);
   showAlarmPerformance(summary.alarm_summary);
-  showPotential(summary.potential);
+  showPotential(summary.potential, summary.potential_checks);
 }
 
 async function refreshScore() {
