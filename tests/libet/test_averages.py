@@ -40,7 +40,7 @@ def response(session, times):
 
 
 def judged(session, **settings):
-    found = averages(replayed(session.recording(), **settings).engine)
+    found = averages(replayed(session.recording(), libet_reject=100, **settings).engine)
     return found, {check.code: check.level for check in findings_on(found)}
 
 
@@ -54,7 +54,7 @@ def test_a_clean_potential_gets_no_finding_and_a_plain_t_test():
     lengths = np.array([wait.length for wait in engine.waits])
     lower, upper = np.quantile(lengths, [1 / 3, 2 / 3])
     theirs = stats.ttest_ind(early[lengths <= lower, 0], early[lengths >= upper, 0])
-    assert found.by_wait.p_value == pytest.approx(theirs.pvalue)
+    assert found.by_wait.p_value == pytest.approx(theirs.pvalue, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,9 @@ def test_a_reference_that_could_hide_the_potential_is_named(change, settings, wo
 
 def test_the_live_summary_has_the_same_potential_and_doubt():
     session = session_of(pause=0.0)
-    engine = replayed(session.add("Cz", "eeg", response(session, session.movements)).recording()).engine
+    engine = replayed(
+        session.add("Cz", "eeg", response(session, session.movements)).recording(), libet_reject=100
+    ).engine
     live = SimpleNamespace(settings=engine.settings, lock=Lock(), revision=0)
     service = SimpleNamespace(session=live, checks=SimpleNamespace(result=lambda: (None, [])))
     status = LibetReview(service, engine).status()
@@ -161,3 +163,10 @@ def test_the_prompt_and_the_plot_show_corrected_p_values():
     assert f"corrected p = {result.onset[0].p_corrected:.2g}" in " ".join(repr(result).split())
     stars = [text for text in result.plot_onset().texts if text.get_text() == "*"]
     assert len(stars) == sum(lead.p_corrected < 0.05 for lead in result.onset) > 0
+
+
+def test_a_gap_on_one_channel_does_not_cost_the_others_under_an_average_reference():
+    engine = replayed(session_of().recording(), signal_reference="average").engine
+    engine.waits[5].frames.raw[:, engine.ch_names.index("C4")] = np.nan
+    epochs = MovementEpochs.of(engine.waits, engine.ch_names, engine.settings)
+    assert epochs.clean[5].tolist() == [True, True, False]

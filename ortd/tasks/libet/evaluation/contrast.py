@@ -32,7 +32,7 @@ class Contrast(BaseModel):
 
 
 def _is_to_be_taken_out(overlap: Estimate, difference: Estimate) -> bool:
-    """Whether the overlap adds to the difference. A correction must not make a finding where there is none."""
+    """Whether the overlap adds to the difference. Taking it out must not create a finding."""
     adds_to_it = overlap.value * difference.value > 0
     shrinks_it = abs(difference.value - overlap.value) < abs(difference.value)
     is_claimed = difference.p_value < SIGNIFICANT

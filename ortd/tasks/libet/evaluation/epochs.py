@@ -83,6 +83,17 @@ def _good_channels(values: Array, excluded: Mask) -> Mask:
     return np.asarray(has_signal & (ranges < _BROKEN_RATIO * np.median(ranges[has_signal])))
 
 
+def _channels_for_reference(values: Array, good: Mask) -> Mask:
+    """The good channels, less those that are missing in epochs that others have, while half remain.
+
+    Otherwise a bad span on one channel would cost every channel under an average reference.
+    """
+    is_missing = np.isnan(values).any(axis=2)
+    is_partly_there = ~is_missing[:, good].all(axis=1)
+    complete = good & ~is_missing[is_partly_there].any(axis=0)
+    return np.asarray(complete if 2 * complete.sum() >= good.sum() else good)
+
+
 def _is_clean(values: Array, limit: float | None) -> Mask:
     """Which epochs (trials, channels) have no gap, are not flat, and keep their range within the limit.
 
@@ -128,10 +139,11 @@ class MovementEpochs(NamedTuple):
         values -= values[..., during(BASELINE)].mean(axis=2, keepdims=True)
         values -= slopes * (TIMES - np.mean(BASELINE))
         good = _good_channels(values, excluded_from(settings, ch_names))
+        in_reference = _channels_for_reference(values, good)
         montage = Montage(settings.signal.reference, ch_names)
 
         def derived(data: Array) -> Array:
-            return montage.derive(data, good) if good.any() else data[..., : len(montage.names), :]
+            return montage.derive(data, in_reference) if good.any() else data[..., : len(montage.names), :]
 
         values = derived(values)
         clean_before = _is_clean(values[..., TIMES <= 0], settings.libet.reject)
