@@ -95,7 +95,7 @@ def _pass_band(groups: Sequence[Element], sfreq: float) -> dict[str, float]:
 
 
 def filters_in(root: Element, sfreq: float) -> str:
-    """The filters that the electrodes' signal has been through, in words.
+    """The filters that the electrodes' signal has been through, in the words of `Source.prefiltering`.
 
     An amplifier filters as the signal comes, and so causally. A player's file may have been filtered in any
     way. The two are worded apart, since only the second can have leaked the future.
@@ -110,7 +110,7 @@ def filters_in(root: Element, sfreq: float) -> str:
     amplifier = _pass_band(of_amplifier, sfreq).items()
     played_file = _pass_band(root.findall("desc/filters"), sfreq).items()
     return ", ".join(
-        [f"the amplifier's {kind} at {hertz:g} Hz" for kind, hertz in amplifier]
+        [f"causal {kind} at {hertz:g} Hz" for kind, hertz in amplifier]
         + [f"{kind} {hertz:g} Hz" for kind, hertz in played_file]
     )
 

@@ -118,11 +118,16 @@ def _is_neural(stream: Stream) -> Mask:
     return np.array([kind in NEURAL_TYPES and name not in stream.bads for name, kind in kinds])
 
 
+def is_on_a_cap(name: str) -> bool:
+    """Whether a name is a site on the scalp, or begins with one, as do Libet's C3' and the pair C3-P3."""
+    return is_scalp([name]) or is_scalp(re.split(r"[\W_]", contact_name(name))[:1])
+
+
 @lru_cache(maxsize=8)
 def _is_unnamed(stream: Stream) -> Mask:
     """Which channels pass for electrodes with a name that does not say so: a number, or no site on a cap."""
     is_neural = _is_neural(stream)
-    is_site = np.array([is_scalp([name]) for name in stream.ch_names]) & is_neural
+    is_site = np.array([is_on_a_cap(name) for name in stream.ch_names]) & is_neural
     if 2 * is_site.sum() > is_neural.sum():
         return is_neural & ~is_site
     return is_neural & np.array([bool(_NUMBERED.fullmatch(contact_name(name))) for name in stream.ch_names])

@@ -12,6 +12,7 @@ from ortd.core.datatypes import Chunk, Stream
 from ortd.core.stream_info import StreamInfo, describe
 from ortd.decoding import model_file
 from ortd.io.opening import open_recording
+from ortd.io.prefiltering import filters_of, in_words
 from ortd.io.run.layout import JOURNAL, Run
 from ortd.io.run.recorder import Recorder
 from ortd.signal.marker_streams import MarkerDecoder
@@ -137,17 +138,18 @@ G_TEC = "<bandpass><lower>0.5</lower><upper>30</upper></bandpass><notch><lower>4
         ),
         (
             "<filtering><highpass><cutoff>0.1</cutoff></highpass></filtering>",
-            "the amplifier's high-pass at 0.1 Hz",
+            "causal high-pass at 0.1 Hz",
         ),
         (
             channels(channel("Cz", filtering=G_TEC)),
-            "the amplifier's high-pass at 0.5 Hz, the amplifier's low-pass at 30 Hz",
+            "causal high-pass at 0.5 Hz, causal low-pass at 30 Hz",
         ),
         (channels(channel("EMG", filtering=G_TEC)), ""),
     ],
 )
 def test_the_electrodes_filters_are_read(desc, words):
     assert info(desc).filters == words
+    assert in_words(filters_of(words)) == words
 
 
 def test_brainamps_trigger_channel_shows_each_change_for_one_sample(tmp_path):
@@ -208,3 +210,16 @@ def test_emotivs_marker_is_the_value_between_two_times():
     assert labels_from("Markers", columns, [[1.7e9 + 0.5, 7, 1.7e9 + 0.6]], task_start="7") == [
         "MarkerValue/7"
     ]
+
+
+def test_the_players_annotations_keep_their_bad_spans_and_joins(tmp_path):
+    columns = channels(*map(channel, ["BAD boundary", "BAD_blink", "rest"]))
+    recording = opened(
+        tmp_path,
+        header(1),
+        header(2, "amp-annotations", "annotations", 0, "double64", 3, desc=columns),
+        samples(1, np.ones((400, 2), "<i2"), STAMPS),
+        samples(2, np.array([[0, 0.5, 0], [0, 0, 1], [-1, 0, 0], [0, -1, 0]]), [101, 102, 103, 103.5]),
+    )
+    assert recording.bad_spans == ((1, 1.5, (), "BAD_blink"),)
+    assert recording.joins == (3,)

@@ -10,6 +10,7 @@ import pytest
 from scipy.signal import lfilter
 
 import ortd
+from ortd.checks.families.unknown_channels import evidence_off_the_cap
 from ortd.core.datatypes import Chunk, Stream
 from ortd.io.export import write_xdf
 from ortd.io.opening import open_recording
@@ -150,3 +151,32 @@ def test_the_live_watch_raises_both_as_problems(scale, exclude, raised):
         watch.on_signal(chunk)
         watch.step()
     assert {code for code in ("units", "unlike_electrodes") if problems[code]} == raised
+
+
+@pytest.mark.parametrize(
+    ("evidence", "is_doubted"),
+    [
+        (dict.fromkeys(CAP, 0.05) | {"Mirada": 0.7}, True),
+        (dict.fromkeys(CAP, 0.14) | {"Mirada": 0.16}, False),
+        (dict.fromkeys(CAP, 0.05) | {"C3'": 0.7}, False),
+        ({"C3": 0.0, "C4": 0.0, "LA1": 0.5, "LA2": 0.5}, False),
+    ],
+)
+def test_a_result_that_rests_on_a_channel_of_unknown_name_is_doubted(evidence, is_doubted):
+    found = evidence_off_the_cap(SimpleNamespace(evidence_by_channel=lambda: evidence))
+    assert ["Mirada" in check.message for check in found] == [True] * is_doubted
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("row", "is_doubted"), [(6, True), (2, False)])
+def test_so_is_an_auc_of_libets_task(row, is_doubted):
+    starts = 5 + 10 * np.arange(24)
+    movements = starts + np.random.default_rng(0).uniform(3, 7, 24)
+    rows = eeg(7, 62_500)
+    for time in movements:
+        rows[row] += np.interp(np.arange(62_500) / SFREQ - time, [-1, 0, 0.4], [0, -100, 0])
+    raw = mne.io.RawArray(rows * 1e-6, mne.create_info([*CAP, "Mirada"], SFREQ, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(np.r_[starts, movements], 0, ["start"] * 24 + ["movement"] * 24))
+    result = ortd.evaluate_libet(raw, settings={"libet.leads": [0]}, progress=False)
+    assert result.onset[0].p_value < 0.05
+    assert ("unknown_channel" in [check.code for check in result.checks]) == is_doubted

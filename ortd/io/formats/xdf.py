@@ -25,7 +25,8 @@ from ortd.core.stream_info import (
     signal_candidates,
 )
 from ortd.io.formats.xdf_index import Index, StoredStream, index_file
-from ortd.io.recording import Recording
+from ortd.io.recording import BadSpan, Recording
+from ortd.io.spans import is_bad, is_join, with_joins
 from ortd.io.survey import set_aside_other_inputs
 from ortd.signal.marker_streams import MarkerDecoder, missing_column
 
@@ -121,6 +122,19 @@ def _markers(
     return markers
 
 
+def _bad_spans(streams: list[StoredStream], origin: float, task: TaskSettings) -> Iterator[BadSpan]:
+    """Those among the annotations of mne-lsl's player, whose columns hold each one's duration."""
+    wanted = choose_markers([stored.info for stored in streams], task.markers)
+    for stored in streams:
+        if not (stored.info.is_one_hot and stored.info in wanted):
+            continue
+        for block in stored.blocks(origin):
+            for row, column in np.argwhere(block.data > 0):
+                label, start = stored.info.ch_names[column], float(block.stamps[row])
+                if is_bad(label):
+                    yield BadSpan(start, start + float(block.data[row, column]), label=label)
+
+
 def _file_notes(index: Index) -> list[str]:
     notes = []
     if index.is_damaged:
@@ -172,7 +186,8 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
         markers=markers,
         notes=notes,
         prefiltering=stream.filters,
+        bad_spans=tuple(_bad_spans(other_streams, marker_origin, settings.task)),
         chunks=lambda: _blocks(parts, first_stamp),
     )
     set_aside_other_inputs(recording)
-    return recording
+    return with_joins(recording, [time for time, label in markers if is_join(label)])
