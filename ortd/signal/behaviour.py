@@ -110,7 +110,9 @@ def over_windows(windows: Iterable[Array | None]) -> ChannelBehaviour | None:
     measured = [window for window in windows if window is not None]
     if not measured:
         return None
-    return ChannelBehaviour(*np.ma.median(np.ma.masked_invalid(measured), axis=0).filled(np.nan))
+    # NaN sorts last, so this is the middle one of the windows in which each channel varied.
+    middle = np.count_nonzero(~np.isnan(measured), axis=0) // 2
+    return ChannelBehaviour(*np.take_along_axis(np.sort(measured, axis=0), middle[None], axis=0)[0])
 
 
 def _is_neural(stream: Stream) -> Mask:
@@ -129,8 +131,9 @@ def _is_unnamed(stream: Stream) -> Mask:
     is_neural = _is_neural(stream)
     is_site = np.array([is_on_a_cap(name) for name in stream.ch_names]) & is_neural
     if 2 * is_site.sum() > is_neural.sum():
-        return is_neural & ~is_site
-    return is_neural & np.array([bool(_NUMBERED.fullmatch(contact_name(name))) for name in stream.ch_names])
+        return np.asarray(is_neural & ~is_site)
+    is_numbered = [bool(_NUMBERED.fullmatch(contact_name(name))) for name in stream.ch_names]
+    return np.asarray(is_neural & is_numbered)
 
 
 def has_unnamed_channels(stream: Stream) -> bool:

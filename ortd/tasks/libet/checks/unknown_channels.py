@@ -10,6 +10,9 @@ from ortd.checks.registry import Topic, rule
 from ortd.signal.behaviour import is_on_a_cap
 from ortd.tasks.libet.checks.context import EvaluationContext
 
+#: A difference counts where its sign agrees over the movements by so many standard errors, in a sign test.
+_LEAST_Z = 3.0
+
 
 @rule(EvaluationContext, Topic.MODEL, reads_signal=True)
 def pattern_off_the_cap(context: EvaluationContext) -> Iterator[Check]:
@@ -26,7 +29,8 @@ def pattern_off_the_cap(context: EvaluationContext) -> Iterator[Check]:
         matcher.window(before_movement) - matcher.window(controls[0])
         for before_movement, controls in matcher.matches(context.trainer.waits, best.lead, 1)
     ]
-    power = np.nan_to_num((np.median(differences, axis=0) ** 2).sum(axis=1)) * matcher.limits.used
+    is_consistent = np.abs(np.sign(differences).sum(axis=0)) > _LEAST_Z * np.sqrt(len(differences))
+    power = np.where(is_consistent, np.median(differences, axis=0) ** 2, 0).sum(axis=1) * matcher.limits.used
     shares = power / (power.sum() or 1.0)
     evidence = zip(context.ch_names, shares.tolist(), strict=True)
     yield from doubt_on_evidence({name: share for name, share in evidence if name in names})
