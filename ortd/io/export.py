@@ -234,10 +234,11 @@ def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], p
 
 def write_xdf(recording: Recording, path: Path) -> None:
     """Unlike the others, XDF keeps the numbers and the stamps as they are."""
+    stream = replace(recording.stream, filters=recording.prefiltering)
     with saving_into(path.parent) as scratch, (scratch / path.name).open("wb") as file:
         for number, chunk in enumerate(recording.chunks()):
             if number == 0:
-                file.write(xdf.headers(info_for(recording.stream, chunk.data.dtype)))
+                file.write(xdf.headers(info_for(stream, chunk.data.dtype)))
                 file.write(xdf.marker_chunk(recording.markers))
             file.write(xdf.signal_chunk(chunk.data, chunk.stamps))
             if number % _CHUNKS_PER_LANDMARK == 0:

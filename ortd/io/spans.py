@@ -91,7 +91,7 @@ def good_signal(recording: Recording, ch_names: Sequence[str]) -> Iterator[Chunk
         data = chunk.data.astype(float) if is_near.any() else chunk.data
         for span in (recording.bad_spans[index] for index in np.flatnonzero(is_near)):
             rows = np.flatnonzero(is_during(span, chunk.stamps, stream.sfreq))
-            data[np.ix_(rows, columns_of(span, stream, ch_names))] = np.nan
+            data[rows[:, None], np.array(columns_of(span, stream, ch_names), int)] = np.nan
         yield chunk._replace(data=data)
 
 

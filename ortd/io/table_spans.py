@@ -7,9 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ortd.core.channels import locate
+from ortd.core.datatypes import Array
 from ortd.core.settings import Settings
 from ortd.io.recording import BadSpan, Recording
 from ortd.io.spans import is_bad, is_join, with_joins
+from ortd.io.table_times import read_times
 from ortd.io.tables import Table, read_table
 
 #: The columns that name a row's channels: in BIDS, and in MNE's files of annotations.
@@ -27,9 +29,8 @@ def _channels(cell: str, ch_names: tuple[str, ...]) -> tuple[str, ...]:
     return ()
 
 
-def _rows_by_label(table: Table, labels: set[str], time_column: int) -> dict[str, list[int]]:
+def _rows_by_label(table: Table, labels: set[str], times: Array) -> dict[str, list[int]]:
     """The numbers of the timed rows that hold each label, in time order."""
-    times = table.numbers(time_column)
     rows = defaultdict(list)
     for number in times.argsort(kind="stable").tolist():
         if math.isfinite(times[number]):
@@ -48,12 +49,13 @@ def _bad_spans(recording: Recording, path: Path, settings: Settings) -> list[Bad
     duration_column = table.find("duration")
     if time_column is None or duration_column is None:
         return []
-    durations = table.numbers(duration_column) * settings.events.time_unit
+    times = read_times(table, time_column, settings.events, []).seconds
+    durations = read_times(table, duration_column, settings.events, []).seconds
     channel_column = table.find(*_CHANNEL_COLUMNS)
     cells = [""] * len(durations) if channel_column is None else table.texts(channel_column)
 
     spans = []
-    for label, rows in _rows_by_label(table, labels, time_column).items():
+    for label, rows in _rows_by_label(table, labels, times).items():
         starts = [marker.time for marker in recording.markers if marker.label == label]
         for start, row in zip(starts, rows, strict=False):
             if durations[row] > 0:

@@ -156,3 +156,12 @@ def test_decimated_epochs_keep_their_times_through_a_file(tmp_path):
         events = np.array([[200, 0, 1], [800, 0, 1]])
         mne.Epochs(annotated(), events, tmin=-0.2, tmax=0.2, decim=2).save(tmp_path / "a-epo.fif")
     assert [marker.time for marker in opened(tmp_path / "a-epo.fif").markers] == [2, 8]
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "notes.csv"])
+def test_mnes_files_of_annotations(tmp_path, name):
+    raw = annotated().set_meas_date(1_600_000_000)
+    with quietly():
+        raw.annotations.save(tmp_path / name)
+    settings = Settings.model_validate({"events": {"label_column": "description"}})
+    assert spans_of(open_recording(raw.set_annotations(None), settings, tmp_path / name)) == SPANS

@@ -15,7 +15,7 @@ from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
-from ortd.core.channels import channel_type, locate, microvolts_per, unique_names
+from ortd.core.channels import channel_types, locate, microvolts_per, unique_names
 from ortd.core.datatypes import Array, Chunk, Stream
 from ortd.core.errors import OrtdError, listing
 from ortd.core.files import decode
@@ -168,7 +168,8 @@ def read_bci2000(path: Path, settings: Settings) -> Recording:
                 data = np.column_stack([signal, *codes])
                 yield Chunk(data, (start + np.arange(len(data))) / sfreq)
 
-    ch_types = tuple(channel_type(name, "") for name in ch_names) + ("stim",) * len(triggers)
+    unstated = [""] * len(ch_names)
+    ch_types = channel_types(ch_names, unstated, unstated) + ("stim",) * len(triggers)
     microvolts = microvolts_per(settings.signal.unit) or 1.0
     scales = (microvolts,) * header.n_channels + (1.0,) * len(triggers)
     return Recording(

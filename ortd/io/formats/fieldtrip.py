@@ -9,7 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ortd.core.channels import channel_type, microvolts_per, unique_names
+from ortd.core.channels import channel_types, microvolts_per, unique_names
 from ortd.core.datatypes import Array
 from ortd.core.errors import OrtdError, import_extra, listing
 from ortd.io.formats.matlab_histories import filters_in_fieldtrip_cfg
@@ -130,11 +130,12 @@ def open_fieldtrip(path: Path, has_unit: bool, notes: list[str]) -> tuple[Any, l
     data = np.asarray(structure["trial"], float).reshape(len(trial_times), len(labels), -1)
 
     declared_types = _declared_types(structure)
-    units = _declared(structure, "chanunit")
-    ch_types = [channel_type(name, declared_types.get(name, ""), units.get(name, "")) for name in labels]
+    declared_units = _declared(structure, "chanunit")
+    units = [declared_units.get(name, "") for name in labels]
+    ch_types = list(channel_types(labels, [declared_types.get(name, "") for name in labels], units))
     if not has_unit:
         is_neural = ~np.isin(ch_types, ("stim", "misc"))
-        data *= _to_volts(data, [units.get(name, "") for name in labels], is_neural, notes)[:, None]
+        data *= _to_volts(data, units, is_neural, notes)[:, None]
     info = mne.create_info(list(unique_names(labels, len(labels))), sfreq, ch_types)
     filters = filters_in_fieldtrip_cfg(structure.get("cfg"))
     if len(trial_times) == 1:

@@ -212,7 +212,8 @@ def _prefiltering(series: Any, hardware_filters: Sequence[str]) -> str:
     """Both are free text. The series' own is passed on as it is, if no pass band can be made out in it."""
     own = series.filtering or ""
     in_hardware = [found for text in hardware_filters for found in filters_described_in(text, "causal")]
-    return in_words([*in_hardware, *(filters_described_in(own) or [own])])
+    described = filters_described_in(own)
+    return in_words([*in_hardware, *described, "" if described else own])
 
 
 def _recording(
