@@ -22,6 +22,8 @@ from ortd.io.tables import Table, is_number, read_table
 
 #: The columns that hold the markers in BIDS and in MNE-Python's annotations, in the order of trying them.
 _LABEL_COLUMNS = ("trial_type", "value", "description")
+#: How the note on an empty table ends.
+GIVES_NO_LABELS = "so it says of no event what it was."
 #: The plain answers that a column of results may hold, to whether the subject won.
 _YES_OR_NO: dict[str, Result] = {
     "1": "won",
@@ -128,6 +130,9 @@ def read_events(path: Path, settings: Settings, recording: Recording) -> list[Ma
     optional_columns = [name for name in (events.start_column, events.result_column) if name]
     table = read_table(path, [events.time_column, *label_columns, *optional_columns])
     labels = _labels(table, label_columns)
+    if not any(labels):
+        lacking = f"nothing in {' or '.join(label_columns)}" if table.rows else "no rows beneath its header"
+        recording.notes.append(f"{path.name} has {lacking}, {GIVES_NO_LABELS}")
 
     leading = _leading_times(
         table, "start_column" if events.start_column else "time_column", settings, recording

@@ -1,7 +1,8 @@
 """Giving a source its markers: its own, those on its trigger lines, or a table's."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ortd.core.errors import OrtdError, listing
 from ortd.core.roles import roles
 from ortd.core.settings import Settings
 from ortd.io.alignment import TOLERANCE, Alignment, alignments, is_clear, nearest
-from ortd.io.events import read_events
+from ortd.io.events import GIVES_NO_LABELS, read_events
 from ortd.io.recording import Epochs, Recording, Source
 from ortd.signal.triggers import TriggerReader
 
@@ -188,6 +189,18 @@ def with_markers(recording: Recording, settings: Settings, table: Path | None) -
 def has_a_table(source: Source) -> bool:
     """Whether its markers came from an event table, be that the user's or the one beside it in BIDS."""
     return any(note.startswith(_FROM_A_TABLE) for note in source.notes)
+
+
+@contextmanager
+def blaming_empty_tables(sources: Sequence[Source]) -> Iterator[None]:
+    """Begin a refusal for lack of markers with its cause, if that is an empty table."""
+    try:
+        yield
+    except OrtdError as error:
+        causes = [note for source in sources for note in source.notes if note.endswith(GIVES_NO_LABELS)]
+        if not causes:
+            raise
+        raise OrtdError(" ".join([*causes, str(error)])) from error
 
 
 def markers_outside(recording: Recording) -> str:

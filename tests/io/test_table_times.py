@@ -107,3 +107,12 @@ def test_annotations_of_another_day_are_doubted(tmp_path):
     on = annotations_of(choices().set_meas_date(DATE), tmp_path / "a.txt")
     assert "2020-01-01" in on(choices().set_meas_date(DATE.replace(day=2))).doubts["table_clock"]
     assert "has no date" in " ".join(on(choices()).notes)
+
+
+@pytest.mark.parametrize("task", ["hands", "libet"])
+@pytest.mark.parametrize(("rows", "cause"), [("", "no rows beneath"), ("5,7,\n", "nothing in hand")])
+def test_an_empty_table_is_named_in_the_refusal(tmp_path, task, rows, cause):
+    (tmp_path / "t.txt").write_text(f"began,moved,hand\n{rows}")
+    subject = TASKS[task].open([marked([], [], seconds=20)], BY_TRIAL, [tmp_path / "t.txt"], Supplied())
+    with pytest.raises(OrtdError, match=f"^t.txt has {cause}"):
+        TASKS[task].new_engine(subject, trains=True)

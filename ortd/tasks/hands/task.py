@@ -20,6 +20,7 @@ from ortd.decoding.model import TrainedModel
 from ortd.engine.idle_settings import Circumstances, Idle
 from ortd.engine.subject import Subject
 from ortd.engine.task import Inspection, SessionSummary, Task
+from ortd.io.marking import blaming_empty_tables
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Entry, Run
 from ortd.tasks.hands.checks.context import HandsContext
@@ -89,7 +90,8 @@ class HandsTask(Task[HandsEngine]):
             require_estimator(settings, subject.estimator)
         needs_outcomes = not trains or (subject.model is None and subject.prior is None)
         refuse_misplaced_markers(subject, needs_outcomes)
-        n_trials = count_trials(sources, settings.task, needs_outcomes)
+        with blaming_empty_tables(sources):
+            n_trials = count_trials(sources, settings.task, needs_outcomes)
         if len({type(source) for source in sources}) > 1:
             raise OrtdError(
                 "Epochs files and continuous recordings cannot be mixed: only the latter are filtered."

@@ -22,6 +22,7 @@ from ortd.engine.idle_settings import Circumstances, Idle
 from ortd.engine.replay import Replay, replay
 from ortd.engine.subject import Subject
 from ortd.engine.task import Inspection, SessionSummary, Supplied, Task
+from ortd.io.marking import blaming_empty_tables
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Entry, Run
 from ortd.tasks.libet.checks.context import AlarmsContext
@@ -89,7 +90,8 @@ class LibetTask(Task[AlarmEngine]):
         return super().open(inputs, overrides, events, supplied)
 
     def new_engine(self, subject: Subject, trains: bool) -> AlarmEngine:
-        prepare_recordings(continuous(subject.sources), subject.settings)
+        with blaming_empty_tables(subject.sources):
+            prepare_recordings(continuous(subject.sources), subject.settings)
         return AlarmEngine(subject.settings, trains_itself=trains)
 
     def play(self, engine: AlarmEngine, source: Recording | Epochs, progress: Progress) -> None:
