@@ -36,7 +36,7 @@ def overrides_of(config: Files, settings: Mapping[str, Any] | None) -> dict[str,
         raise OrtdError("config= takes the names of presets or TOML files. Give a dictionary as settings=.")
     if settings is not None and not _is_keyed_by_names(settings):
         raise OrtdError('settings= takes a dictionary such as {"task.lead": 0.2}.')
-    overrides = read_overrides([fspath(name) for name in config_names], [])
+    overrides = amended(read_overrides([fspath(name) for name in config_names], []), {})
     if isinstance(settings, TracedOverrides) and not overrides:  # A command has read them already.
         return amended(settings, {})
     typed: dict[str, Any] = {}

@@ -107,7 +107,7 @@ def _origin_of(name: str, values: Overrides) -> Origin:
     return "saved" if is_saved(values) else "file"
 
 
-def read_overrides(config: str | Sequence[str] | None, assignments: Sequence[str]) -> TracedOverrides:
+def read_overrides(config: str | Sequence[str] | None, assignments: Sequence[str]) -> dict[str, Any]:
     """What each `--config` and then each `--set` ask to change. The later wins."""
     names = [config] if isinstance(config, str) else config or ()
     overrides = TracedOverrides()
