@@ -2,13 +2,18 @@
 
 Such a filter subtracts a smoothed copy of the movement's response, which reaches out on both sides of it. So
 the response's own pattern over the channels appears before it and after it, with the sign reversed. A decoder
-can read the movement from the flank before it, and that would pass for prediction.
+can read the movement from the flank before it, and that would pass for prediction. A steep filter rings, so
+that farther out the pattern returns with its own sign.
+
+A true potential can have the response's pattern too. `filter_phase` tells the two apart by their time course.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ortd.checks.context import Responses
+from ortd.checks.filter_phase import log_odds_of_a_leak
 from ortd.core.datatypes import Array, Mask
 from ortd.signal.peri_event import AROUND_EDGES
 
@@ -18,23 +23,30 @@ AROUND_TIMES = (AROUND_EDGES[1:] + AROUND_EDGES[:-1]) / 2
 _MOST_CHANNELS = 32
 #: The noise covariance is shrunk by this share toward equal, independent noise on every channel.
 _SHRINKAGE = 0.3
-#: The nearest and farthest bin of each flank that is tried, counted from the response's peak. A filter with a
+#: The nearest and farthest bin of each flank that is tried, counted back from the event. A filter with a
 #: higher edge leaves a narrower flank.
-_FLANKS = ((2, 3), (3, 5), (3, 9), (4, 14))
+_FLANKS = ((1, 1), (2, 3), (1, 3), (1, 7), (2, 12))
+#: At the ends, of so many bins, a true potential has not begun and a response is over.
+_END_BINS = 4
 #: The response must reach so many standard errors.
 _LEAST_PEAK = 4.0
-#: The flank before it must reach so many standard errors, with the opposite sign.
-_LEAST_FLANK_BEFORE = 2.5
-#: The flank after it is judged only if so many of its bins hold signal.
-_LEAST_BINS_AFTER = 2
-#: Two patterns are opposite if their cosine is below this.
-_OPPOSITE_COSINE = -0.7
+#: The flank before the event must reach so many standard errors.
+_LEAST_FLANK = 2.5
+#: Two patterns are the same, but for their sign, if the size of their cosine is above this.
+_LEAST_COSINE = 0.7
+#: A leak must foretell the signal before the event so many times better than the lack of one. On real EEG
+#: with planted markers, about as many leaks are then missed as true potentials are doubted.
+_LEAST_ODDS = 2.0
+#: A leak is ruled out by such odds against it. If its account is right, chance gives those less than once in
+#: so many times, by Markov's inequality.
+_LEAST_ODDS_AGAINST = 20.0
 
 
 class Mirror(NamedTuple):
     """The flank before the response: its `cosine` with it, and its `size` in standard errors.
 
-    `peak_time` is the response's, in seconds from the event.
+    The cosine is mostly near -1, and near 1 where a filter rings. `peak_time` is the response's, in seconds
+    from the event.
     """
 
     peak_time: float
@@ -58,7 +70,7 @@ class _SplitHalfResponse:
         #: The bin after the event in which the response is largest.
         self.peak = int(np.argmax(np.where(known & (AROUND_TIMES > 0), squared_lengths, -np.inf)))
         #: Each trial's signal (trials, bins) along the pattern that the other half has at the peak.
-        self._projections = np.einsum("nbc,nc->nb", signed, patterns[1 - halves, self.peak])
+        self.projections = np.einsum("nbc,nc->nb", signed, patterns[1 - halves, self.peak])
 
     @property
     def has_clear_peak(self) -> bool:
@@ -67,7 +79,7 @@ class _SplitHalfResponse:
 
     def size(self, bins: Array) -> float:
         """How far these bins lie along the peak's pattern, in standard errors of the mean over trials."""
-        by_trial = self._projections[:, bins].mean(axis=1)
+        by_trial = self.projections[:, bins].mean(axis=1)
         spread = by_trial.std() or np.inf
         return float(by_trial.mean() / spread * np.sqrt(len(by_trial)))
 
@@ -82,8 +94,9 @@ class _SplitHalfResponse:
 def _whitened(values: Array, sides: Array, strata: Array) -> Array:
     """The values less what history explains, on the channels that respond most, with their noise made even.
 
-    Each stratum's mean is subtracted from `values` in place. The noise is the signal before the event.
+    The noise is the signal before the event.
     """
+    values = values.copy()
     for label in np.unique(strata):
         values[strata == label] -= values[strata == label].mean(axis=0)
 
@@ -99,31 +112,50 @@ def _whitened(values: Array, sides: Array, strata: Array) -> Array:
     return np.asarray(values @ directions / np.sqrt(shrunk_variances))
 
 
-def _known_bins(known: Mask, first: int, last: int) -> Array:
-    bins = np.arange(len(known))
-    return np.flatnonzero(known & (bins >= first) & (bins <= last))
+def _flanks(known: Mask) -> list[Array]:
+    """The bins of each flank that holds signal. All precede the event, where no causal filter can reach."""
+    backward = np.flatnonzero(AROUND_TIMES < 0)[::-1]
+    flanks = [backward[nearest - 1 : farthest] for nearest, farthest in _FLANKS]
+    return [bins[known[bins]] for bins in flanks if known[bins].any()]
 
 
-def find_mirror(values: Array, sides: Array, strata: Array, known: Mask, least_after: float) -> Mirror | None:
-    """The clearest mirror image of the response in `values` (trials, bins, channels), if there is one.
+def _is_reversed_at_both_ends(response: _SplitHalfResponse, known: Mask) -> bool:
+    bins = np.flatnonzero(known)
+    return all(response.size(end) < -_LEAST_FLANK for end in (bins[:_END_BINS], bins[-_END_BINS:]))
 
-    The response is the mean of the values times their trials' `sides` (trials,), which are +1 or -1. Trials
-    with equal `strata` (trials,) have the same history, and `known` (bins,) says which bins hold signal. The
-    flank after the response must reach `least_after` standard errors.
-    """
-    response = _SplitHalfResponse(_whitened(values, sides, strata) * sides[:, None, None], known)
+
+def _mean_response(responses: Responses) -> _SplitHalfResponse:
+    whitened = _whitened(responses.values, responses.sides, responses.strata)
+    return _SplitHalfResponse(whitened * responses.sides[:, None, None], responses.known)
+
+
+def find_mirror(responses: Responses) -> Mirror | None:
+    """The clearest mirror image of the response, if there is one."""
+    response, known = _mean_response(responses), responses.known
     if not response.has_clear_peak:
         return None
-    peak = response.peak
-    mirrors = []
-    for nearest, farthest in _FLANKS:
-        before = _known_bins(known, peak - farthest, peak - nearest)
-        after = _known_bins(known, peak + nearest, peak + farthest)
-        # The flank must precede the event, or a causal filter's undershoot would pass for the response.
-        before = before[AROUND_TIMES[before] < 0]
-        is_reversed_before = len(before) > 0 and response.size(before) < -_LEAST_FLANK_BEFORE
-        is_reversed_after = len(after) < _LEAST_BINS_AFTER or response.size(after) < -least_after
-        if is_reversed_before and is_reversed_after:
-            mirrors.append(Mirror(float(AROUND_TIMES[peak]), response.cosine(before), -response.size(before)))
-    opposite = [mirror for mirror in mirrors if mirror.cosine < _OPPOSITE_COSINE]
-    return max(opposite, key=lambda mirror: mirror.size, default=None)
+    peak_time = float(AROUND_TIMES[response.peak])
+    clear = [bins for bins in _flanks(known) if abs(response.size(bins)) > _LEAST_FLANK]
+    flanks = [Mirror(peak_time, response.cosine(bins), abs(response.size(bins))) for bins in clear]
+    # Ringing changes sign, so it is clearer in a narrow flank than in the widest.
+    widest = response.size(max(_flanks(known), key=len)) if clear else 0.0
+    alike = [
+        flank
+        for flank in flanks
+        if flank.cosine < -_LEAST_COSINE or (flank.cosine > _LEAST_COSINE and flank.size > widest)
+    ]
+    if not alike:
+        return None
+    # A low edge leaves a flank so flat that its course says nothing. It need only not speak against a leak.
+    least_odds = 1 / _LEAST_ODDS if _is_reversed_at_both_ends(response, known) else _LEAST_ODDS
+    if log_odds_of_a_leak(response.projections, known) < np.log(least_odds):
+        return None
+    return max(alike, key=lambda flank: flank.size)
+
+
+def rules_out_a_leak(responses: Responses) -> bool:
+    """Whether the signal before the event is clearly not what a zero-phase high-pass would leave there."""
+    response = _mean_response(responses)
+    if not response.has_clear_peak:
+        return False
+    return log_odds_of_a_leak(response.projections, responses.known) < -float(np.log(_LEAST_ODDS_AGAINST))

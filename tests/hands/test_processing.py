@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
+from ortd.checks.context import Responses
 from ortd.checks.mirror_image import find_mirror
 from ortd.core.datatypes import Marker
 from ortd.io.recording import Epochs
@@ -84,7 +85,9 @@ def test_a_response_without_its_reverse_on_both_sides_is_no_mirror_image(course)
 @pytest.mark.parametrize(("cosine", "level"), [(-0.9, "doubt"), (-0.55, None)])
 def test_the_flank_before_go_must_have_the_responses_own_pattern_reversed(cosine, level):
     flank = cosine * PATTERN + np.sqrt(1 - cosine**2) * ANOTHER_PATTERN
-    assert mirror_in(signal_of(RESPONSE - AFTER) + signal_of(BEFORE, pattern=flank)) == level
+    course, is_before = high_passed(3 * RESPONSE), between(-3, 0)
+    signal = signal_of(course * (1 - is_before)) - signal_of(course * is_before, pattern=flank)
+    assert mirror_in(signal) == level
 
 
 def with_standard_errors(size):
@@ -93,19 +96,24 @@ def with_standard_errors(size):
 
 
 @pytest.mark.parametrize(
-    ("response", "before", "after", "is_found"),
-    [(4.3, -2.8, -1.2, True), (3.7, -2.8, -1.2, False), (4.3, -2.2, -1.2, False), (4.3, -2.8, -0.8, False)],
+    ("response", "before", "is_found"), [(4.3, -2.8, True), (3.7, -2.8, False), (4.3, -2.2, False)]
 )
-def test_the_response_and_its_flanks_must_reach_4_and_2_5_and_1_standard_errors(
-    response, before, after, is_found
-):
+def test_the_response_and_its_flank_must_reach_4_and_2_5_standard_errors(response, before, is_found):
     sides = np.resize([1.0, -1.0], N_TRIALS)
-    parts = ((response, RESPONSE), (before, BEFORE), (after, AFTER))
+    course = high_passed(RESPONSE)
+    parts = ((response, course * between(0, 3)), (-before, course * between(-3, 0) * abs(response / before)))
     courses = sum(np.outer(with_standard_errors(size), course) for size, course in parts)
-    one_history, every_bin = np.zeros(N_TRIALS), np.ones(len(AROUND_TIMES), bool)
-    mirror = find_mirror(
-        (sides[:, None] * courses)[..., None], sides, one_history, every_bin, least_after=1.0
+    responses = Responses(
+        values=(sides[:, None] * courses)[..., None],
+        sides=sides,
+        strata=np.zeros(N_TRIALS),
+        known=np.ones(len(AROUND_TIMES), bool),
+        least_after=0.0,
+        name="response",
+        event="go",
+        trials=[],
     )
+    mirror = find_mirror(responses)
     assert (mirror is not None) == is_found
     if is_found:
         assert mirror == pytest.approx((0.5, -1, -before), rel=0.05)

@@ -11,8 +11,6 @@ from ortd.tasks.hands.checks.sample import Sample, stacked
 _LEAST_FOR_A_MIRROR = 20
 #: Their signal must run on for so many seconds after go.
 _LEAST_SECONDS_AFTER_GO = 0.4
-#: Its flank after the response need reach only so many standard errors. The next trial may begin there.
-_LEAST_FLANK_AFTER = 1.0
 
 
 def responses_to_go(sample: Sample) -> Responses | None:
@@ -32,7 +30,7 @@ def responses_to_go(sample: Sample) -> Responses | None:
         sides=sample.sides[rows],
         strata=sample.strata.labels[rows],
         known=known,
-        least_after=_LEAST_FLANK_AFTER,
+        least_after=0.0,
         name="left-minus-right response",
         event="go",
         trials=[sample.records[row].trial for row in rows],

@@ -12,8 +12,6 @@ from ortd.tasks.libet.waits import Wait
 
 #: A filter's mirror image is looked for only with this many movements.
 _LEAST_FOR_A_MIRROR = 20
-#: How clear the flank after the response must be, as `least_after` of `find_mirror`.
-_FLANK_AFTER = 2.5
 #: Each bin between `AROUND_EDGES` is the mean of this many frames.
 _FRAMES_A_BIN = 10
 _FRAME_SECONDS = 0.02
@@ -22,11 +20,7 @@ _BASELINE_BINS = [0, 1, -2, -1]
 
 
 def responses_to_movements(trainer: FilterTrainer) -> Responses | None:
-    """The unfiltered signal (movements, bins, channels) around each movement, for the mirror-image check.
-
-    A true potential may well be opposite to the response that follows it. Only a filter's mirror image is on
-    both sides, so the flank after the response has to be as clear as the one before.
-    """
+    """The unfiltered signal (movements, bins, channels) around each movement, for the mirror-image check."""
     waits = [wait for wait in trainer.waits if wait.ending == "movement"]
     if len(waits) < _LEAST_FOR_A_MIRROR:
         return None
@@ -48,7 +42,7 @@ def responses_to_movements(trainer: FilterTrainer) -> Responses | None:
         sides=sides,
         strata=np.zeros(len(sides)),
         known=np.ones(n_bins, bool),
-        least_after=_FLANK_AFTER,
+        least_after=0.0,
         name="response",
         event="the movement",
         trials=[],
