@@ -88,7 +88,7 @@ def _channels_for_reference(values: Array, good: Mask) -> Mask:
 
     Otherwise a bad span on one channel would cost every channel under an average reference.
     """
-    is_missing = np.isnan(values).any(axis=2)
+    is_missing = np.asarray(np.isnan(values).any(axis=2))
     is_partly_there = ~is_missing[:, good].all(axis=1)
     complete = good & ~is_missing[is_partly_there].any(axis=0)
     return np.asarray(complete if 2 * complete.sum() >= good.sum() else good)

@@ -131,7 +131,7 @@ def _least_squares(designs: list[Array], signals: list[Array], ridges: Array) ->
 
 def fit_overlap(epochs: MovementEpochs, channel: int, groups: Array) -> Overlap:
     """Fit the clean trials of a channel. Each of their `groups` (clean trials,), from 0, has its own E."""
-    trials = np.flatnonzero(epochs.clean[:, channel])
+    trials = np.flatnonzero(epochs.clean[:, channel]).tolist()
     lags = _earlier_events([epochs.waits[trial] for trial in trials])
     designs, signals = [], []
     for trial, of_trial, group in zip(trials, lags, groups, strict=True):
