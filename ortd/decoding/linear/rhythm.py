@@ -20,6 +20,7 @@ from ortd.decoding.linear.covariance import (
     precision_for_filling,
     shrink,
     shrinkage_for,
+    variances,
 )
 from ortd.decoding.linear.sources import EvidenceSource, standardised_source
 from ortd.decoding.stacking import folds
@@ -130,7 +131,7 @@ def fit_rhythm(X: Array, is_left: Mask) -> TangentSpaceFilter:
         weights=unupper(regression.coef_[0]),
         bias=np.array(regression.intercept_[0]),
         precision=precision_for_filling((left + right) / 2, shrinkage),
-        pattern=np.log((np.diag(left) + 1e-300) / (np.diag(right) + 1e-300)),
+        pattern=np.log(variances(left) / variances(right)),
     )
 
 
