@@ -105,7 +105,7 @@ def game(trouble, n_trials=24):
     )
 
 
-def waits(trouble, n_waits=16):
+def waits(trouble, n_waits=24):
     lengths = np.random.default_rng(trouble.seed).uniform(2.5, 8, n_waits)
     movements = np.cumsum(lengths + 2)
     labels = ["start"] * n_waits + ["movement"] * n_waits
@@ -201,7 +201,7 @@ def classify(trouble, folder):
 
 
 def _libet(trouble, **settings):
-    libet = {"libet.leads": [0, 0.5], "libet.calibration": 12, "libet.false_alarms": 10, "libet.window": 1}
+    libet = {"libet.leads": [0, 0.5], "libet.calibration": 20, "libet.false_alarms": 10, "libet.window": 1}
     return ortd.evaluate_libet(
         waits(trouble), settings=libet | _signal_settings(trouble) | settings, progress=False
     )

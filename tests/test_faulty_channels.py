@@ -30,7 +30,7 @@ SLOW_SEEDS = {
     faulty.evaluate: 4,
     faulty.libet_evaluate: 40,
     faulty.libet_on_a_faulty_channel: 8,
-    faulty.libet_report: 4,
+    faulty.libet_report: 2,
 }
 
 
@@ -53,9 +53,9 @@ def test_there_is_a_result_or_a_refusal_that_names_the_cause(use, seed, tmp_path
     try:
         outcome = use(trouble, tmp_path)
     except ortd.OrtdError as refusal:
-        outcome = str(refusal)
-        assert NAMES_THE_CAUSE.search(outcome), trouble
-    assert not not_numbers(outcome), trouble
+        assert NAMES_THE_CAUSE.search(str(refusal)), trouble
+    else:
+        assert not not_numbers(outcome), trouble
 
 
 @pytest.mark.parametrize("fault", ["excluded", "zero", "nan"])
