@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from ortd.core.channels import plain_name
+from ortd.core.datatypes import Array
 from ortd.core.scalp import is_scalp, site
 from ortd.core.settings import Reference
 from ortd.tasks.libet.evaluation.epochs import TIMES, MovementEpochs
@@ -30,6 +31,13 @@ def _second_site(name: str) -> str:
     return last if is_site else ""
 
 
+def _size(epochs: Array) -> float:
+    """The median SD of those epochs (trials, times) that have no gap, or NaN if all have one."""
+    deviations = epochs.std(axis=1)
+    whole = deviations[np.isfinite(deviations)]
+    return float(np.median(whole)) if len(whole) else np.nan
+
+
 def reference_in_words(epochs: MovementEpochs, reference: Reference) -> str:
     """What the settings, the names or the signal show of such a reference, or nothing."""
     if reference == "average":
@@ -44,12 +52,11 @@ def reference_in_words(epochs: MovementEpochs, reference: Reference) -> str:
         return f"By the channels' names, the reference is {second_sites.pop().upper()}. {_AT_THE_VERTEX}"
 
     before = epochs.values[..., TIMES <= 0]
-    sizes = np.median(np.nan_to_num(before.std(axis=2)), axis=0)
+    sizes = np.array([_size(before[:, channel]) for channel in range(len(epochs.names))])
     usable = epochs.clean.any(axis=0)
     usual_size = np.median(sizes[usable])
     for included in (usable, sizes > 0):
-        size_of_average = np.median(np.nan_to_num(before[:, included].mean(axis=1).std(axis=1)))
-        if included.any() and size_of_average < _AVERAGE_SHARE * usual_size:
+        if included.any() and _size(before[:, included].mean(axis=1)) < _AVERAGE_SHARE * usual_size:
             return f"The channels sum to zero, so their reference is their average. That {_AVERAGE}"
     if not is_scalp(epochs.names):
         return ""
