@@ -1,5 +1,6 @@
 """Filtering that was done before ortd got the signal. A zero-phase filter leaks the future."""
 
+import math
 from collections.abc import Iterator
 
 from ortd.checks.check import Check
@@ -34,9 +35,7 @@ def _judge_header(context: CheckContext, source: Source) -> tuple[bool, str]:
     """Whether the filters that this source declares are a doubt, and the sentences that say why."""
     filters = filters_of(source.prefiltering)
     high_passes = [found for found in filters if found.side == "high"]
-    phases = {found.phase for found in high_passes if (found.hertz or 0) > _HIGHEST_HARMLESS_HZ}
-    if any(found.phase == "zero-phase" and found.hertz is None for found in high_passes):
-        phases.add("zero-phase")
+    phases = {found.phase for found in high_passes if (found.hertz or math.inf) > _HIGHEST_HARMLESS_HZ}
     if "zero-phase" in phases:
         return True, (
             "A zero-phase high-pass carries the movement back into the signal before it. Use the unfiltered "
