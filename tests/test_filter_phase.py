@@ -49,7 +49,6 @@ class Context(CheckContext):
             sides=self.sides,
             strata=np.zeros(N_TRIALS),
             known=np.ones(30, bool),
-            least_after=0.0,
             name="response",
             event="go",
             trials=[],

@@ -57,8 +57,10 @@ class ReplayMismatch(NamedTuple):
 
 
 class Responses(NamedTuple):
-    """The signal around an event, for `find_mirror`, which describes the first five fields.
+    """The signal `values` (trials, bins, channels) around an event, for `find_mirror`.
 
+    The response is the mean of the values times their trials' `sides` (trials,), which are +1 or -1. Trials
+    with equal `strata` (trials,) have the same history, and `known` (bins,) says which bins hold signal.
     `name` says what the response is, and `event` what it follows.
     """
 
@@ -66,7 +68,6 @@ class Responses(NamedTuple):
     sides: Array
     strata: Array
     known: Mask
-    least_after: float
     name: str
     event: str
     trials: list[int]

@@ -108,7 +108,6 @@ def test_the_response_and_its_flank_must_reach_4_and_2_5_standard_errors(respons
         sides=sides,
         strata=np.zeros(N_TRIALS),
         known=np.ones(len(AROUND_TIMES), bool),
-        least_after=0.0,
         name="response",
         event="go",
         trials=[],

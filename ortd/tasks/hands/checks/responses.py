@@ -30,7 +30,6 @@ def responses_to_go(sample: Sample) -> Responses | None:
         sides=sample.sides[rows],
         strata=sample.strata.labels[rows],
         known=known,
-        least_after=0.0,
         name="left-minus-right response",
         event="go",
         trials=[sample.records[row].trial for row in rows],

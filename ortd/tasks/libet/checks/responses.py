@@ -42,7 +42,6 @@ def responses_to_movements(trainer: FilterTrainer) -> Responses | None:
         sides=sides,
         strata=np.zeros(len(sides)),
         known=np.ones(n_bins, bool),
-        least_after=0.0,
         name="response",
         event="the movement",
         trials=[],
