@@ -30,6 +30,9 @@ _FLANKS = ((1, 1), (2, 3), (1, 3), (1, 7), (2, 12))
 _END_BINS = 4
 #: The response must reach so many standard errors.
 _LEAST_PEAK = 4.0
+#: A wave that has reached this share of its peak before the event is a potential, and no response to it. A
+#: high-pass would leave the opposite sign there.
+_MOST_SHARE_BEFORE = 0.5
 #: The flank before the event must reach so many standard errors.
 _LEAST_FLANK = 2.5
 #: Two patterns are the same, but for their sign, if the size of their cosine is above this.
@@ -76,6 +79,11 @@ class _SplitHalfResponse:
     def has_clear_peak(self) -> bool:
         is_faint = self.size(np.array([self.peak])) < _LEAST_PEAK or self.products[self.peak, self.peak] <= 0
         return not is_faint
+
+    def is_under_way_before_the_event(self, known: Mask) -> bool:
+        last_before = np.flatnonzero(known & (AROUND_TIMES < 0))[-1:]
+        along_peak = self.products[last_before, self.peak]
+        return bool((along_peak > _MOST_SHARE_BEFORE * self.products[self.peak, self.peak]).any())
 
     def size(self, bins: Array) -> float:
         """How far these bins lie along the peak's pattern, in standard errors of the mean over trials."""
@@ -132,7 +140,7 @@ def _mean_response(responses: Responses) -> _SplitHalfResponse:
 def find_mirror(responses: Responses) -> Mirror | None:
     """The clearest mirror image of the response, if there is one."""
     response, known = _mean_response(responses), responses.known
-    if not response.has_clear_peak:
+    if not response.has_clear_peak or response.is_under_way_before_the_event(known):
         return None
     peak_time = float(AROUND_TIMES[response.peak])
     clear = [bins for bins in _flanks(known) if abs(response.size(bins)) > _LEAST_FLANK]
