@@ -40,6 +40,9 @@ _LEAST_COSINE = 0.7
 #: A leak must foretell the signal before the event so many times better than the lack of one. On real EEG
 #: with planted markers, about as many leaks are then missed as true potentials are doubted.
 _LEAST_ODDS = 2.0
+#: These odds are needed where no flank follows the response. Only a response that outlasts the bins could
+#: hide that flank, and a potential on top of a slow drift looks much the same.
+_LEAST_ODDS_WITH_ONE_FLANK = 10_000.0
 #: A leak is ruled out by such odds against it. If its account is right, chance gives those less than once in
 #: so many times, by Markov's inequality.
 _LEAST_ODDS_AGAINST = 20.0
@@ -132,6 +135,21 @@ def _is_reversed_at_both_ends(response: _SplitHalfResponse, known: Mask) -> bool
     return all(response.size(end) < -_LEAST_FLANK for end in (bins[:_END_BINS], bins[-_END_BINS:]))
 
 
+def _is_reversed_after_the_peak(response: _SplitHalfResponse, known: Mask) -> bool:
+    later_bins = np.flatnonzero(known)[np.flatnonzero(known) > response.peak]
+    return any(response.size(np.array([later])) < 0 for later in later_bins)
+
+
+def _odds_needed(response: _SplitHalfResponse, known: Mask) -> float:
+    """How strongly the time course must speak for a leak, given the flanks that are in view."""
+    if _is_reversed_at_both_ends(response, known):
+        # A low edge leaves a flank so flat that its course says nothing. It need only not deny a leak.
+        return 1 / _LEAST_ODDS
+    if known[-1] and not _is_reversed_after_the_peak(response, known):
+        return _LEAST_ODDS_WITH_ONE_FLANK
+    return _LEAST_ODDS
+
+
 def _mean_response(responses: Responses) -> _SplitHalfResponse:
     whitened = _whitened(responses.values, responses.sides, responses.strata)
     return _SplitHalfResponse(whitened * responses.sides[:, None, None], responses.known)
@@ -154,9 +172,7 @@ def find_mirror(responses: Responses) -> Mirror | None:
     ]
     if not alike:
         return None
-    # A low edge leaves a flank so flat that its course says nothing. It need only not speak against a leak.
-    least_odds = 1 / _LEAST_ODDS if _is_reversed_at_both_ends(response, known) else _LEAST_ODDS
-    if log_odds_of_a_leak(response.projections, known) < np.log(least_odds):
+    if log_odds_of_a_leak(response.projections, known) < np.log(_odds_needed(response, known)):
         return None
     return max(alike, key=lambda flank: flank.size)
 
