@@ -31,6 +31,7 @@ _LENGTH_BYTES = 8
 #: A worker that has not finished its imports after so many seconds is ended.
 _STARTING_SECONDS = 120
 _KILLED_BY_THE_SYSTEM = -9
+_BACKGROUND_NICENESS = 10
 _BOOTSTRAP = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import main; main()"
 
 
@@ -221,11 +222,12 @@ def main() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library or the user's classifier prints must not get among the replies.
     start = json.loads(sys.argv[1])
-    if start["in_background"] and sys.platform != "win32":
-        os.nice(10)
     for module in start["added_modules"]:
         import_module(module)
     worker: Worker = pkgutil.resolve_name(start["worker"])(start["options"])
+    # Only now, since at a low priority the imports alone can take a minute on a busy computer.
+    if start["in_background"] and sys.platform != "win32":
+        os.nice(_BACKGROUND_NICENESS)
     with suppress(EOFError, OSError):
         _send(replies, b"")
         while True:
