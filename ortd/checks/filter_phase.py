@@ -45,8 +45,8 @@ _GENTLE_ORDERS = (1, 2)
 _STEEP_ORDER = 4
 #: A Hamming-windowed FIR filter lasts so many seconds for a transition band of 1 Hz.
 _HAMMING_SECONDS = 3.3
-#: A moving average of so many seconds halves the amplitude at 1 Hz.
-_MOVING_AVERAGE_SECONDS = 0.6
+#: The lengths of moving averages, in seconds. Their flanks end abruptly, so the lengths lie close together.
+_MOVING_AVERAGE_SECONDS = np.r_[np.arange(0.5, 3, 0.1), np.arange(3, 7, 0.2), 8, 10, 12]
 #: A steep one may also follow an amplifier's first-order high-pass, with about one of these edges.
 _EARLIER_EDGES = (0.1, 0.17, 0.3, 0.5)
 #: Beside a true potential, only a steep filter with an edge of so many hertz or more leaves its own mark.
@@ -115,13 +115,12 @@ def _steep_gains(edge: float) -> list[Array]:
 
 
 def _zero_phase_gains(edge: float) -> list[Array]:
-    """The steep ones, gentler Butterworth filters, and those that subtract a smoothed copy of the signal."""
+    """The steep ones, gentler Butterworth filters, and one that subtracts a smoothed copy of the signal."""
     gentle = [_both_ways(edge, order) for order in _GENTLE_ORDERS]
     gaussian = 0.5 ** ((_HERTZ / edge) ** 2)
-    moving_average = np.sinc(_MOVING_AVERAGE_SECONDS * _HERTZ / edge)
     steep = _steep_gains(edge)
     after_an_amplifier = [gain * _first_order(earlier) for gain in steep for earlier in _EARLIER_EDGES]
-    return [*steep, *after_an_amplifier, *gentle, 1 - gaussian, 1 - moving_average]
+    return [*steep, *after_an_amplifier, *gentle, 1 - gaussian]
 
 
 def _filter_matrices(gains: list[Array]) -> Array:
@@ -152,7 +151,9 @@ def _accounts() -> _Accounts:
     responses = [wave.covariance() for wave in _RESPONSES]
     potentials = [wave.covariance() for wave in _POTENTIALS]
     causal = _filter_matrices(_causal_gains())
-    zero_phase = _filter_matrices([gain for edge in _ZERO_PHASE_EDGES for gain in _zero_phase_gains(edge)])
+    by_edge = [gain for edge in _ZERO_PHASE_EDGES for gain in _zero_phase_gains(edge)]
+    less_moving_averages = [1 - np.sinc(seconds * _HERTZ) for seconds in _MOVING_AVERAGE_SECONDS]
+    zero_phase = _filter_matrices(by_edge + less_moving_averages)
     high_edges = _ZERO_PHASE_EDGES[_ZERO_PHASE_EDGES >= _LEAST_EDGE_WITH_A_POTENTIAL]
     steep = _filter_matrices([gain for edge in high_edges for gain in _steep_gains(edge)])
     both = [response + potential for response in responses for potential in potentials]
