@@ -23,6 +23,13 @@ def only_a_muscle():
     return with_muscle(marked([], [], 100), np.cumsum(np.random.default_rng(0).uniform(4, 8, 14)))
 
 
+def with_reports():
+    raw = waits("S 9", "S 2")
+    presses = raw.annotations.onset[raw.annotations.description == "S 2"]
+    raw.annotations.append(presses + np.random.default_rng(0).uniform(1.1, 1.7, len(presses)), 0, "S 3")
+    return raw
+
+
 PROPOSED = {
     "countdown": (choices, [], {"start": ["countdown"], "left": ["left"]}),
     "long epochs": (lambda: epochs(-2, 1), [], {"lead": 0.5, "window": 1.51}),
@@ -32,6 +39,7 @@ PROPOSED = {
     "go within epochs": (lambda: epochs(0, 3), ["--set", "task.epoch_go=2"], {"epoch_go": 2, "lead": 0.5}),
     "waits": (waits, [], {"start": ["start"], "movement": ["movement"]}),
     "waits in codes": (lambda: waits("S 2", "S 1"), LIBET, {"start": ["S 2"], "movement": ["S 1"]}),
+    "waits and reports": (with_reports, LIBET, {"start": ["S 9"], "movement": ["S 2"]}),
     "quick presses": (lambda: waits(None, "key", 30, 0.7), [], {"movement": ["key"], "window": 0.5}),
     "a muscle": (only_a_muscle, LIBET, {"emg": "EMG"}),
 }

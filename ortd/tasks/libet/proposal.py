@@ -89,11 +89,13 @@ def _movement(times: _TimesByLabels) -> tuple[str, ...]:
 
     def merit(labels: tuple[str, ...]) -> tuple[bool, bool, bool, float]:
         waits = (_waits_between(times[other], times[labels]) for other in times if other != labels)
+        # Only the wait since the latest marker counts, or a report after the movement would seem irregular.
+        shortest = min((each for each in waits if each is not None), key=np.median, default=None)
         return (
             labels in named,
             not follows_another_at_once(labels),
             not _SAYS_START.search(labels[0]),
-            max(map(_irregularity, waits), default=0.0),
+            _irregularity(shortest),
         )
 
     return max(times, key=merit)
