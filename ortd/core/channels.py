@@ -126,9 +126,8 @@ def require(wanted: Sequence[str], available: Sequence[str], setting: str) -> li
     picks = locate(wanted, available)
     missing = [name for name, index in zip(wanted, picks, strict=True) if index is None]
     if missing:
-        raise OrtdError(
-            f"{setting} names {listing(missing)}, but the channels are {listing(available, _MOST_LISTED)}."
-        )
+        channels = listing(dict.fromkeys(available), _MOST_LISTED)
+        raise OrtdError(f"{setting} names {listing(missing)}, but the channels are {channels}.")
     return [index for index in picks if index is not None]
 
 

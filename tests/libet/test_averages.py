@@ -20,6 +20,7 @@ from tools.waiting import waiting
 
 #: The mean of the last 0.5 s of a ramp to −10 µV over 1.5 s.
 TRUE_AMPLITUDE = -8.3
+NO_ALARMS = {"libet.leads": [0], "libet.calibration": 100}
 
 
 def session_of(pause=3.0, spread=0.8, seed=0):
@@ -170,3 +171,17 @@ def test_a_gap_on_one_channel_does_not_cost_the_others_under_an_average_referenc
     engine.waits[5].frames.raw[:, engine.ch_names.index("C4")] = np.nan
     epochs = MovementEpochs.of(engine.waits, engine.ch_names, engine.settings)
     assert epochs.clean[5].tolist() == [True, True, False]
+
+
+def test_a_slow_recovery_from_the_start_is_no_readiness_potential():
+    """With no potential, the simulated signal still falls throughout each wait."""
+    for microvolts, is_doubted in ((0, True), (20, False)):
+        recording = waiting(0, 60, potential=microvolts, clock=60, response=0)
+        result = package.evaluate_libet(recording, settings=NO_ALARMS, progress=False)
+        assert result.potential.p_value < 0.001
+        assert ("elapsed_time" in [check.code for check in result.checks]) == is_doubted
+
+
+def test_excluding_the_named_channel_is_refused_as_that():
+    with pytest.raises(package.OrtdError, match=r"names C3, which signal\.exclude leaves out"):
+        judged(session_of(), libet_channel="C3", signal_exclude=["c3"])

@@ -10,7 +10,8 @@ import ortd
 from ortd.checks.check import SIGNIFICANT
 from tools.planted.recordings import GAME_SETTINGS
 
-LEADS = [0, 0.25]
+#: The verdicts read the AUC and the averages, which alarms do not change. A long calibration skips them.
+WAITS_SETTINGS = {"libet.leads": [0, 0.25], "libet.calibration": 100}
 
 
 class Verdict(NamedTuple):
@@ -30,7 +31,7 @@ def verdict(result: ortd.Result | ortd.LibetResult, *p_values: float | None) -> 
 
 
 def evaluate_waits(raw: mne.io.BaseRaw | Path, settings: dict[str, Any] | None = None) -> ortd.LibetResult:
-    return ortd.evaluate_libet(raw, settings={"libet.leads": LEADS, **(settings or {})}, progress=False)
+    return ortd.evaluate_libet(raw, settings=WAITS_SETTINGS | (settings or {}), progress=False)
 
 
 def verdict_on_waits(raw: mne.io.BaseRaw | Path, settings: dict[str, Any] | None = None) -> Verdict:

@@ -61,6 +61,12 @@ def start_in_the_contrast(people: Path, seed: int) -> Verdict:
     return _on_short_minus_long(_with_response(planted, planted.starts, seconds=1.0))
 
 
+def slow_recovery_from_the_start(people: Path, seed: int) -> Verdict:
+    planted = planted_waits(people, seed)
+    planted.add_to_scalp(planted.shape_around(planted.starts, [0, 0.5, 6], [0, RESPONSE_MICROVOLTS / 2, 0]))
+    return _on_the_potential(planted)
+
+
 def chosen_channel(people: Path, seed: int) -> Verdict:
     planted = planted_waits(people, seed)
     planted.raw.drop_channels(["Cz"])
@@ -82,6 +88,7 @@ NOTHING_TO_FIND: dict[str, Scenario] = {
     "The last response lies in the baseline: the potential": last_response_in_the_potential,
     "The last response lies in the baseline: short minus long waits": last_response_in_the_contrast,
     "The start's response lies in the baseline: short minus long waits": start_in_the_contrast,
+    "The start's response takes 6 s to fade: the potential": slow_recovery_from_the_start,
     "There is no Cz, so the most negative channel is chosen: the potential": chosen_channel,
 }
 TRUE_EFFECTS: dict[str, Scenario] = {

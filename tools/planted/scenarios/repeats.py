@@ -14,7 +14,7 @@ import ortd
 from ortd.core.datatypes import Array
 from tools.planted.recordings import GAME_SETTINGS, SFREQ, Planted, background, planted_game, planted_waits
 from tools.planted.scenarios.clean import EFFECT_MICROVOLTS
-from tools.planted.verdicts import LEADS, Scenario, Verdict, verdict, verdict_on_game
+from tools.planted.verdicts import WAITS_SETTINGS, Scenario, Verdict, verdict, verdict_on_game
 
 #: The hands are raised so many seconds after go.
 _REACTION_TIME = 0.2
@@ -85,7 +85,7 @@ def waits_and_a_cleaned_copy(people: Path, seed: int) -> Verdict:
     copy = _cleaned(planted.raw)
     is_movement = copy.annotations.description == "movement"
     copy.annotations.onset[is_movement] -= planted.rng.uniform(0.05, 0.15, is_movement.sum())
-    result = ortd.evaluate_libet([planted.raw, copy], settings={"libet.leads": LEADS}, progress=False)
+    result = ortd.evaluate_libet([planted.raw, copy], settings=WAITS_SETTINGS, progress=False)
     return verdict(result, *(lead.p_corrected for lead in result.onset))
 
 

@@ -104,7 +104,7 @@ def _baseline_of_the_potential(averages: Averages) -> Iterator[Check]:
     parts = averages.parts
     if parts is None:
         return
-    whole, overlap, rest, lags = parts
+    whole, overlap, rest, lags, _ = parts
     is_claimed = whole.p_value < SIGNIFICANT
     share = overlap.value / whole.value if whole.value else 0.0
     stands = rest.p_value < SIGNIFICANT and share < 1
@@ -129,6 +129,25 @@ def _baseline_of_the_potential(averages: Averages) -> Iterator[Check]:
         yield Check(code="baseline", level="doubt", message=message)
 
 
+def _time_in_the_wait(averages: Averages) -> Iterator[Check]:
+    """A doubt if longer waits hold half of a significant potential, and the rest is within the noise."""
+    parts = averages.parts
+    if parts is None or parts.by_elapsed_time is None or parts.whole.p_value >= SIGNIFICANT:
+        return
+    part, rest = parts.by_elapsed_time
+    share = part.value / parts.whole.value
+    stands = rest.p_value < SIGNIFICANT and rest.value * parts.whole.value > 0
+    # Only a part with the potential's own sign matters, so the test is one-sided.
+    if share >= _HALF and part.p_value / 2 < SIGNIFICANT and not stands:
+        message = (
+            f"The potential of {parts.whole.value:z.1f} µV may only follow the time that has passed in the "
+            f"wait. Longer waits show {_in_words(part)} at the same moments, with no movement near. Beyond "
+            f"that, the movements show {_in_words(rest)}. A slow response to the start, or expectancy, would "
+            "do that."
+        )
+        yield Check(code="elapsed_time", level="doubt", message=message)
+
+
 def _baselines_of_the_contrasts(averages: Averages) -> Iterator[Check]:
     contrasts = {
         "Short minus long waits": averages.by_wait,
@@ -149,6 +168,7 @@ def findings_on(averages: Averages) -> Iterator[Check]:
     yield from _size_and_sign(averages)
     yield from _choice_of_channel(averages)
     yield from _baseline_of_the_potential(averages)
+    yield from _time_in_the_wait(averages)
     yield from _baselines_of_the_contrasts(averages)
 
 

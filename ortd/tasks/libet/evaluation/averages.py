@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ortd.core.channels import locate
 from ortd.core.errors import OrtdError, listing
 from ortd.core.settings import LEAST_MOVEMENTS, Settings
 from ortd.tasks.libet.engine import AlarmEngine
@@ -78,6 +79,8 @@ def potential_alone(
     moved: list[Wait], ch_names: Sequence[str], settings: Settings
 ) -> tuple[Averages, MovementEpochs]:
     """The potential of these movements with what its checks need, but no contrasts; and its epochs."""
+    if locate([settings.libet.channel], settings.signal.exclude) != [None]:
+        raise OrtdError(f"libet.channel names {settings.libet.channel}, which signal.exclude leaves out.")
     averaged, crowded = to_average(moved)
     epochs = MovementEpochs.of(averaged, ch_names, settings)
     potential = potential_of(epochs, settings.libet.channel)

@@ -12,6 +12,7 @@ from ortd.core.errors import OrtdError
 from ortd.core.scalp import is_near_the_eyes
 from ortd.stats.estimate import Estimate
 from ortd.stats.sign_flip import largest_t_p_values
+from ortd.tasks.libet.evaluation.elapsed import ElapsedTimeParts, elapsed_time_parts
 from ortd.tasks.libet.evaluation.epochs import (
     BASELINE,
     LATE,
@@ -149,6 +150,8 @@ class AmplitudeParts(NamedTuple):
     rest: Estimate
     #: The seconds (trials,) from the later of those two events to the movement.
     lags: Array
+    #: Another split, by what longer waits hold at the same moments. None if too few are longer.
+    by_elapsed_time: ElapsedTimeParts | None
 
 
 def parts_of(epochs: MovementEpochs, name: str) -> AmplitudeParts | None:
@@ -166,4 +169,5 @@ def parts_of(epochs: MovementEpochs, name: str) -> AmplitudeParts | None:
         overlap=Estimate.of_influences(part, influences),
         rest=Estimate.of_influences(rests.mean(), (rests - rests.mean()) / (n_trials - 1) - influences),
         lags=np.array([wait.end - max(wait.opens, wait.previous_movement) for wait in epochs.waits]),
+        by_elapsed_time=elapsed_time_parts(epochs, channel),
     )

@@ -66,5 +66,7 @@ def reference_in_words(epochs: MovementEpochs, reference: Reference) -> str:
             how = f"has only {size / usual_size:.0%} of the median channel's signal" if size else "is flat"
             return f"{name} {how}, so the reference may be there or beside it. {_AT_THE_VERTEX}"
     if "cz" not in sites:
-        return f"Cz is not among the channels, so it may have been the reference. {_AT_THE_VERTEX}"
+        return (
+            f"Cz is not among the channels that are read, so it may have been the reference. {_AT_THE_VERTEX}"
+        )
     return ""
