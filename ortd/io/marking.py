@@ -27,6 +27,8 @@ _COINCIDING_SHARE = 0.9
 _OUTSIDE_SECONDS = 1
 #: Shifted times are rounded to so many decimals, which removes the error of the subtraction.
 _TIME_DECIMALS = 9
+#: Two records of one event lie within so many seconds of each other.
+_SAME_EVENT_SECONDS = 0.02
 _FROM_A_TABLE = "The markers are those of"
 
 
@@ -173,11 +175,24 @@ def _table_markers(
     return markers
 
 
+def _not_in_the_table(recorded: list[Marker], from_table: list[Marker]) -> list[Marker]:
+    """The recorded markers, without each label that the table holds too, be it under another name."""
+    table_times = _times_by_label(from_table).values()
+    repeated = {
+        label
+        for label, times in _times_by_label(recorded).items()
+        for others in table_times
+        if len(others) == len(times) and np.median(np.abs(others - times)) < _SAME_EVENT_SECONDS
+    }
+    return [marker for marker in recorded if marker.label not in repeated and math.isfinite(marker.time)]
+
+
 def with_markers(recording: Recording, settings: Settings, table: Path | None) -> Recording:
     """Set a recording's markers, in order of time. Those of an event `table` take the place of its own."""
     markers = _recorded_markers(recording, settings)
     if table:
-        markers = _table_markers(recording, markers, table, settings)
+        recorded, markers = markers, _table_markers(recording, markers, table, settings)
+        recording.other_markers += _not_in_the_table(recorded, markers)
     timed = [marker for marker in markers if math.isfinite(marker.time)]
     recording.markers = sorted(timed, key=lambda marker: marker.time)
     outside = markers_outside(recording)

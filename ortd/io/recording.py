@@ -54,6 +54,8 @@ class Recording(Source):
 
     chunks: Callable[[], Iterator[Chunk]]
     origin: float = 0.0
+    #: Markers that play no part in the task, as when a table takes their place. Only the checks read them.
+    other_markers: list[Marker] = field(default_factory=list)
     #: Starts of the trials whose data missed the deadline when this was live.
     missed: frozenset[float] = frozenset()
     description: str = ""

@@ -262,3 +262,19 @@ def test_a_run_file_satisfies_pyxdfs_tools(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("logging.basicConfig", lambda **_: None)
     print_metadata.main(str(path))
     assert infos[0]["uid"] in capsys.readouterr().out
+
+
+def test_another_streams_sensors_become_channels_that_never_look_ahead(read):
+    gaze = header(2, "Tobii", "Gaze", 2, "int16", 1, desc=described(("x", "pixels")))
+    gaze += samples(2, np.array([[5], [6], [7]], "<i2"), [100.0, 100.505, 101.005])
+    recording = read(signal(), gaze, signal(3, name="bands", kind="Band-Power"))
+    assert (recording.stream.ch_names[2:], recording.stream.ch_types[2:]) == (("Tobii/x",), ("eog",))
+    data = np.concatenate([block.data for block in recording.chunks()])
+    assert data.tolist() == [[1, 1, value] for value in [5] * 51 + [6] * 50 + [7] * 99]
+    assert any("not read" in note and "'bands'" in note for note in recording.notes)
+
+
+def test_the_markers_of_a_stream_that_was_not_chosen_are_kept_for_the_checks(read):
+    cues = header(8, "cues", "Markers", 0, "string", 1) + samples(8, ["arrow"], [100.5])
+    recording = read(signal(), task(), cues, task_markers="task")
+    assert (recording.markers, recording.other_markers) == ([(1.0, "left")], [(0.5, "arrow")])

@@ -25,6 +25,7 @@ from ortd.core.stream_info import (
     signal_candidates,
 )
 from ortd.io.formats.xdf_index import Index, StoredStream, index_file
+from ortd.io.formats.xdf_sensors import add_other_signals
 from ortd.io.recording import BadSpan, Recording
 from ortd.io.spans import is_bad, is_join, with_joins
 from ortd.io.survey import set_aside_other_inputs
@@ -122,6 +123,16 @@ def _markers(
     return markers
 
 
+def _markers_not_chosen(streams: list[StoredStream], origin: float, task: TaskSettings) -> list[Marker]:
+    """Those of the marker streams that `task.markers` does not name."""
+    infos = [stored.info for stored in streams]
+    others = [info for info in choose_markers(infos, "") if info not in choose_markers(infos, task.markers)]
+    unnamed = task.model_copy(update={"markers": "", "marker_column": TaskSettings().marker_column})
+    return _markers(
+        Path(), [stored for stored in streams if stored.info in others], origin, unnamed, notes=[]
+    )
+
+
 def _bad_spans(streams: list[StoredStream], origin: float, task: TaskSettings) -> Iterator[BadSpan]:
     """Those among the annotations of mne-lsl's player, whose columns hold each one's duration."""
     wanted = choose_markers([stored.info for stored in streams], task.markers)
@@ -184,10 +195,14 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
         stream=stream,
         duration=duration,
         markers=markers,
+        other_markers=_markers_not_chosen(other_streams, marker_origin, settings.task),
         notes=notes,
         prefiltering=stream.filters,
         bad_spans=tuple(_bad_spans(other_streams, marker_origin, settings.task)),
         chunks=lambda: _blocks(parts, first_stamp),
     )
     set_aside_other_inputs(recording)
+    named_as_markers = choose_markers([stored.info for stored in other_streams], settings.task.markers)
+    other_signals = [stored for stored in other_streams if stored.info not in named_as_markers]
+    add_other_signals(recording, other_signals, marker_origin)
     return with_joins(recording, [time for time, label in markers if is_join(label)])

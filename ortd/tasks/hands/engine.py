@@ -126,8 +126,11 @@ class HandsEngine(Engine[TrialEvent]):
         """No more signal will come, so the checks get as much of it as there is."""
         self._cut_peri_event_signal(math.inf)
 
-    def note(self, marker: Marker, now: float | None = None) -> list[TrialEvent]:
+    def keep_for_checks(self, marker: Marker) -> None:
         insort(self._markers, marker)
+
+    def note(self, marker: Marker, now: float | None = None) -> list[TrialEvent]:
+        self.keep_for_checks(marker)
         trial = self.book.mark(marker, math.inf if now is None else now)
         answer = None if trial is None else self._answers.get(trial)
         events = []

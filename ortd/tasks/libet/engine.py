@@ -191,11 +191,14 @@ class AlarmEngine(Engine[Wait]):
             self._movements_at_training = 0
             self.training_note = ""
 
+    def keep_for_checks(self, marker: Marker) -> None:
+        if self.bodies and self.front_end:
+            self.bodies[-1].markers.append(marker)
+
     def note(self, marker: Marker, now: float | None = None) -> list[Wait]:
         if "start" in roles_of(marker.label, self.settings.libet):
             self.expect_starts()
-        if self.bodies and self.front_end:
-            self.bodies[-1].markers.append(marker)
+        self.keep_for_checks(marker)
         previous = self.book.latest
         self.book.mark(marker, self.settings.libet)
         latest = self.book.latest

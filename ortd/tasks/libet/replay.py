@@ -85,6 +85,8 @@ def play_recording(engine: AlarmEngine, recording: Recording, progress: Progress
     libet = engine.settings.libet
     has_starts = any("start" in roles_of(marker.label, libet) for marker in recording.markers)
     engine.begin_timeline(has_starts)
+    for marker in recording.other_markers:
+        engine.keep_for_checks(marker)
 
     joins = [Marker(time, JOIN) for time in recording.joins]
     markers: deque[Marker] = deque(sorted([*recording.markers, *joins], key=lambda marker: marker.time))
