@@ -39,7 +39,8 @@ TIME_EPSILON = 1e-6
 class Stream:
     """What a signal source holds. `ch_types` are MNE's; `scales` turn its numbers into microvolts.
 
-    `filters` are those that an LSL sender declares, in words.
+    `filters` are those that an LSL sender declares, in words. On a cap whose electrodes are only numbered,
+    `sites` pairs each site near the eyes with the channel that lies there, if their positions are known.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Stream:
     scales: tuple[float, ...]
     bads: tuple[str, ...] = ()
     filters: str = ""
+    sites: tuple[tuple[str, str], ...] = ()
 
 
 class Chunk(NamedTuple):

@@ -27,6 +27,10 @@ _EYES_BELOW_FP_METRES = 0.035
 #: These are choices of ours. A potential that is centred on Cz correlates by 0.7 at most.
 _LEAST_CORRELATION_WITH_THE_EYES = 0.8
 _LEAST_SITES_FOR_A_PATTERN = 5
+#: The centre of the head in MNE's head coordinates, in metres.
+_CENTRE_OF_THE_HEAD = (0.0, 0.0, 0.04)
+#: An electrode stands for a site if it lies within this angle of it, seen from there. That is about 3 cm.
+_NEAR_DEGREES = 18.0
 
 
 def site(name: str) -> str:
@@ -49,13 +53,35 @@ def common_spelling(*montages: Sequence[str]) -> Callable[[str], str]:
 
 
 @cache
-def standard_positions() -> dict[str, Array]:
-    """MNE's position (3,) of each 10-5 site, by its name in lower case. In metres, with x to the right."""
+def standard_positions(in_head_coordinates: bool = False) -> dict[str, Array]:
+    """MNE's position (3,) of each 10-5 site, by its name in lower case. In metres, with x to the right.
+
+    Head coordinates are those of a recording's electrodes, with the ears and the nasion at a height of zero.
+    """
     import mne  # It takes a second, and most uses never need it.
 
     kind = "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
-    places = mne.channels.make_standard_montage(kind).get_positions()["ch_pos"]
-    return {name.casefold(): place for name, place in places.items()}
+    montage = mne.channels.make_standard_montage(kind)
+    if in_head_coordinates:
+        montage.apply_trans(mne.channels.compute_native_head_t(montage))
+    return {name.casefold(): place for name, place in montage.get_positions()["ch_pos"].items()}
+
+
+def electrodes_at(sites: Sequence[str], places: Mapping[str, Sequence[float]]) -> dict[str, str]:
+    """For each site that has one near it, the nearest electrode. Their `places` are in head coordinates."""
+
+    def directions(points: Sequence[Sequence[float] | Array]) -> Array:
+        from_the_centre = np.array(points) - _CENTRE_OF_THE_HEAD
+        return np.asarray(from_the_centre / np.linalg.norm(from_the_centre, axis=1, keepdims=True))
+
+    standard = standard_positions(in_head_coordinates=True)
+    cosines = directions([standard[site] for site in sites]) @ directions(list(places.values())).T
+    names = list(places)
+    return {
+        site: names[of_site.argmax()]
+        for site, of_site in zip(sites, cosines, strict=True)
+        if of_site.max() > np.cos(np.radians(_NEAR_DEGREES))
+    }
 
 
 def positions(ch_names: Sequence[str]) -> Array:

@@ -23,6 +23,7 @@ from ortd.io.formats.xdf import read_xdf
 from ortd.io.marking import with_go_at_zero, with_markers
 from ortd.io.recording import Epochs, Recording
 from ortd.io.table_spans import with_spans_of_table
+from ortd.signal.body import with_sites_near_the_eyes
 
 _XDF = (".xdf", ".xdfz", ".xdf.gz")
 #: The formats that MNE reads in which a recording is a folder: EGI, CTF and MEF3.
@@ -222,6 +223,7 @@ def name_of(given: Any) -> str:
 
 
 def _marked(source: Recording | Epochs, settings: Settings, events: Path | None) -> Recording | Epochs:
+    source.stream = with_sites_near_the_eyes(source.stream, source.positions)
     if isinstance(source, Recording):
         marked = with_markers(source, settings, events)
         return with_spans_of_table(marked, events, settings) if events else marked

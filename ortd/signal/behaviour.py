@@ -46,6 +46,9 @@ _NO_FALL = 1.5
 _LEAST_FALL = 10.0
 #: A name that only gives a channel's position, such as `ch9`, `Channel 9` or `EEG 009`.
 _NUMBERED = re.compile(r"((exg )?(ch|chan|channel|kanal|canal|eeg|in|input)[ _.#-]*)?\d+")
+#: EGI's nets have E1, E2 and so on. BioSemi's caps have banks of 32, from A1 on.
+_EGI_ELECTRODE = re.compile(r"e\d+")
+_BIOSEMI_BANKS = {f"{bank}{number}" for bank in "ab" for number in range(1, 33)}
 _MOST_NAMED = 12
 
 #: What is said of a channel that keeps one value. No decoder reads such a one, since it counts as flat.
@@ -123,6 +126,13 @@ def _is_neural(stream: Stream) -> Mask:
 def is_on_a_cap(name: str) -> bool:
     """Whether a name is a site on the scalp, or begins with one, as do Libet's C3' and the pair C3-P3."""
     return is_scalp([name]) or is_scalp(re.split(r"[\W_]", contact_name(name))[:1])
+
+
+def is_a_numbered_cap(ch_names: Sequence[str]) -> bool:
+    """Whether most of these electrodes seem to be on the scalp, under names that do not say where."""
+    names = [contact_name(name) for name in ch_names]
+    n_numbered = sum(bool(_NUMBERED.fullmatch(name) or _EGI_ELECTRODE.fullmatch(name)) for name in names)
+    return 2 * n_numbered > len(names) or 2 * len(_BIOSEMI_BANKS.intersection(names)) > len(_BIOSEMI_BANKS)
 
 
 @lru_cache(maxsize=8)

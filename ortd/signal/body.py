@@ -1,19 +1,24 @@
 """The signals of a stream that show the body and not the brain. Only the checks read them."""
 
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from ortd.core.channels import NEURAL_TYPES, site_name
+from ortd.core.channels import NEURAL_TYPES, channel_type, contact_name, site_name
 from ortd.core.datatypes import Array, Stream
-from ortd.core.scalp import is_scalp
+from ortd.core.scalp import electrodes_at, is_scalp
+from ortd.signal.behaviour import is_on_a_cap
 
 #: - `eyes`: every EOG, and the left less the right electrode of each pair near the eyes.
 #: - `forehead`: the electrodes nearest the eyes. Blinks and vertical gaze are the same on both sides, so no
 #:   pair shows them.
 #: - `sensors`: every other channel that is neither brain nor a trigger, such as breathing, pulse or a glove.
 #: - `muscles` and `sensor_activity`: how much an EMG or a sensor changes from one sample to the next.
-BodyPart = Literal["eyes", "forehead", "sensors", "muscles", "sensor_activity"]
+#: - `muscle_voltage`: each EMG as it is, which a tug on its lead deflects slowly.
+BodyPart = Literal["eyes", "forehead", "sensors", "muscle_voltage", "muscles", "sensor_activity"]
 #: These parts are activities, which are never negative. The others are voltages or readings.
 ACTIVITIES: tuple[BodyPart, ...] = ("muscles", "sensor_activity")
 
@@ -26,12 +31,48 @@ _ROWS_ABOVE_THE_EYES = (
     ("f7", "f3", "fz", "f4", "f8"),
 )
 _NOT_SENSORS = {*NEURAL_TYPES, "eog", "emg", "stim"}
+#: What labs call an electrode at a reference. It is on no cap's list of sites, and yet records the brain.
+_REFERENCE = re.compile(r".*(mast|ear|nose|ref|gnd|ground).*|[lr](m|pa)|m[lr]|cms|drl")
+
+
+def _sensors(stream: Stream, set_aside: Collection[str]) -> list[int]:
+    """The channels that are typed as sensors, and those that pass for something else.
+
+    Those are an analog input that is typed as a trigger, and a channel among a cap's electrodes that is named
+    after no site, once the user has `set_aside` it. While a decoder reads it, it has a check of its own.
+    """
+    channels = list(zip(stream.ch_names, stream.ch_types, strict=True))
+    electrodes = [name for name, kind in channels if kind in NEURAL_TYPES]
+    has_a_cap = 2 * sum(map(is_on_a_cap, electrodes)) > len(electrodes)
+
+    def is_sensor(name: str, kind: str) -> bool:
+        if kind == "stim":
+            return channel_type(name, "") not in (*NEURAL_TYPES, "stim")
+        if kind in NEURAL_TYPES and has_a_cap and name in set_aside:
+            return not (is_on_a_cap(name) or _REFERENCE.fullmatch(contact_name(name)))
+        return kind not in _NOT_SENSORS
+
+    return [index for index, (name, kind) in enumerate(channels) if is_sensor(name, kind)]
+
+
+def with_sites_near_the_eyes(stream: Stream, positions: Mapping[str, Sequence[float]]) -> Stream:
+    """On a cap whose names are no sites, find the electrodes near the eyes by their positions."""
+    on_the_scalp = [
+        name for name, kind in zip(stream.ch_names, stream.ch_types, strict=True) if kind == "eeg"
+    ]
+    places = {name: positions[name] for name in on_the_scalp if name in positions}
+    if not places or is_scalp(on_the_scalp):
+        return stream
+    wanted = list(dict.fromkeys(site for group in (*_EYE_PAIRS, *_ROWS_ABOVE_THE_EYES) for site in group))
+    # Each electrode stands for one site only.
+    sites = {name: site for site, name in reversed(electrodes_at(wanted, places).items())}
+    return replace(stream, sites=tuple((site, name) for name, site in sites.items()))
 
 
 def _forehead(stream: Stream, sites: dict[str, int]) -> list[int]:
     """A depth electrode's contact may be called F3 too, so only a montage on the scalp has a forehead."""
     kinds = zip(stream.ch_names, stream.ch_types, strict=True)
-    if is_scalp([name for name, kind in kinds if kind in NEURAL_TYPES]):
+    if stream.sites or is_scalp([name for name, kind in kinds if kind in NEURAL_TYPES]):
         for row in _ROWS_ABOVE_THE_EYES:
             present = [sites[site] for site in row if site in sites]
             if present:
@@ -45,12 +86,13 @@ class BodySignals:
     Channels that are excluded or marked bad are read too: labs mark a channel so to keep it out of a decoder.
     """
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, set_aside: Collection[str] = ()) -> None:
         kinds = list(enumerate(stream.ch_types))
         eog = [index for index, kind in kinds if kind == "eog"]
         emg = [index for index, kind in kinds if kind == "emg"]
-        sensors = [index for index, kind in kinds if kind not in _NOT_SENSORS]
+        sensors = _sensors(stream, set_aside)
         sites = {site_name(name): index for index, name in enumerate(stream.ch_names)}
+        sites |= {site: stream.ch_names.index(name) for site, name in stream.sites}
         # Electrodes are read even beside an EOG, which shows only one direction.
         forehead = _forehead(stream, sites)
         pairs = [(sites[left], sites[right]) for left, right in _EYE_PAIRS if {left, right} <= sites.keys()]
@@ -64,11 +106,12 @@ class BodySignals:
             "eyes": (*named(eog), *pair_names),
             "forehead": named(forehead),
             "sensors": named(sensors),
+            "muscle_voltage": named(emg),
             "muscles": named(emg),
             "sensor_activity": named(sensors),
         }
         self.n_columns = sum(map(len, self.names.values()))
-        self._level_picks = [*eog, *(left for left, _ in pairs), *forehead, *sensors]
+        self._level_picks = [*eog, *(left for left, _ in pairs), *forehead, *sensors, *emg]
         self._pair_columns = slice(len(eog), len(eog) + len(pairs))
         self._right_picks = [right for _, right in pairs]
         self._activity_picks = [*emg, *sensors]

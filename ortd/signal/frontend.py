@@ -119,7 +119,7 @@ class FrontEnd:
         self._deferred: dict[str, Callable[[], None]] = {}
         #: The unfiltered signal, which only the checks read.
         self.peri_event = PeriEventBuffer(
-            BodyAndBrainChannels(stream, picks, settings.task), self._working_sfreq, settings.task.lead
+            BodyAndBrainChannels(stream, picks, settings), self._working_sfreq, settings.task.lead
         )
         self._clear_buffers()
         self._restart_filters()

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ortd.core.channels import left_out
 from ortd.core.datatypes import TIME_EPSILON, Array, Marker, Stream
-from ortd.core.settings import TaskSettings
+from ortd.core.settings import Settings
 from ortd.signal.body import BodyPart, BodySignals
 from ortd.signal.filters import BlockAverage
 from ortd.signal.ring import Ring
@@ -47,22 +48,24 @@ class PeriEventSignal(NamedTuple):
 def _binned(rows: Array, times: Array, edges: Array) -> Array:
     """The mean (bins, columns) of the `rows` (samples, columns) in each bin, and NaN in an empty one.
 
-    A bin includes its later edge.
+    A bin includes its later edge. Missing values, as an eye tracker gives in a blink, are left out.
     """
     bins = edges.searchsorted(times - TIME_EPSILON) - 1
     inside = (bins >= 0) & (bins < len(edges) - 1)
     members = (bins[inside] == np.arange(len(edges) - 1)[:, None]).astype(np.float32)
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(members @ rows[inside] / members.sum(axis=1, keepdims=True), np.float32)
+        is_known = np.isfinite(rows[inside])
+        sums = members @ np.where(is_known, rows[inside], 0)
+        return np.asarray(sums / (members @ is_known.astype(np.float32)), np.float32)
 
 
 class BodyAndBrainChannels:
     """Puts the decoder's electrodes and the body's signals side by side, as the columns of one array."""
 
-    def __init__(self, stream: Stream, picks: Sequence[int | None], task: TaskSettings) -> None:
-        self._body = BodySignals(stream)
+    def __init__(self, stream: Stream, picks: Sequence[int | None], settings: Settings) -> None:
+        self._body = BodySignals(stream, set_aside=left_out(stream, settings.signal))
         self.names = self._body.names
-        self._task = task
+        self._task = settings.task
         self._picks = [pick or 0 for pick in picks]
         self._scales = np.array([0 if pick is None else stream.scales[pick] for pick in picks], np.float32)
         self._absent = [column for column, pick in enumerate(picks) if pick is None]

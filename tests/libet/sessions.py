@@ -1,6 +1,7 @@
 """Small recordings of Libet's task in which a test sets every wait, and the checks on them."""
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -89,7 +90,7 @@ def live_findings(alarms):
     return run_checks(TASKS["libet"].check_context(alarms, provenance_of(alarms, [])), reads_signal=False)
 
 
-def confound_checks(played, auc=0.95, p_values=None):
+def confound_checks(played, auc=0.95, p_values=None, p_of_the_potential=1.0):
     """The checks on confounds, had the decoder reached this AUC, with these p-values by lead."""
     leads = [
         Lead(lead=lead, auc=auc, interval=None, p_value=p_value, n_movements=len(played.engine.waits))
@@ -97,4 +98,7 @@ def confound_checks(played, auc=0.95, p_values=None):
     ]
     engine = played.engine
     trainer = FilterTrainer(engine.training_set())
-    return run_checks(EvaluationContext(played.provenance, engine, None, trainer, leads), reads_signal=True)
+    averages = SimpleNamespace(potential=SimpleNamespace(p_value=p_of_the_potential))
+    return run_checks(
+        EvaluationContext(played.provenance, engine, averages, trainer, leads), reads_signal=True
+    )

@@ -18,7 +18,8 @@ from ortd.checks.context import CheckContext, ControlInput, ControlResult, Recor
 from ortd.checks.registry import Topic, rule
 from ortd.core.datatypes import Array
 from ortd.core.errors import listing
-from ortd.core.scalp import falls_off_from_the_eyes
+from ortd.core.scalp import falls_off_from_the_eyes, is_near_the_eyes
+from ortd.signal.behaviour import is_a_numbered_cap
 
 #: A family of control decoders counts as telling the answer if it beats chance with this p.
 CONTROL_P_VALUE = 0.01
@@ -31,7 +32,7 @@ _MOST_WITH_FIGURES = 3
 #: What the controls of each family read, by the code of its check.
 _FAMILIES: dict[str, tuple[ControlInput, ...]] = {
     "eyes": ("eyes", "forehead"),
-    "muscles": ("muscles",),
+    "muscles": ("muscles", "muscle_voltage"),
     "sensors": ("sensors", "sensor_activity"),
     "markers": ("markers",),
 }
@@ -40,6 +41,7 @@ _SUBJECTS: dict[ControlInput, str] = {
     "eyes": "The eyes alone ({})",
     "forehead": "The electrodes nearest the eyes alone ({})",
     "muscles": "The muscles alone ({})",
+    "muscle_voltage": "The slow deflections of {} alone",
     "sensors": "The readings of {} alone",
     "sensor_activity": "The fluctuations of {} alone",
     "markers": "The earlier markers alone ({})",
@@ -92,7 +94,15 @@ def _is_spread_like_the_eyes(effect: Mapping[str, Array], forehead: Sequence[str
         return None
     course = np.mean([effect[name] for name in forehead], axis=0)
     course -= course.mean()
-    return falls_off_from_the_eyes({name: float(values @ course) for name, values in effect.items()})
+    pattern = {name: float(values @ course) for name, values in effect.items()}
+    falls_off = falls_off_from_the_eyes(pattern)
+    if not falls_off:
+        return falls_off
+    # A frontocentral potential falls off toward the back too, but has its peak behind the forehead.
+    middle = np.median(list(pattern.values()))
+    sign = np.sign(np.mean([pattern[name] for name in forehead]) - middle)
+    peak = max(pattern, key=lambda name: sign * pattern[name])
+    return peak in forehead or is_near_the_eyes(peak)
 
 
 def _result_of(control: _Control, context: CheckContext, level: float) -> ControlResult | None:
@@ -129,8 +139,12 @@ def _doubt(code: str, culprits: Mapping[_Control, ControlResult], remedy: str) -
 def _nothing_to_read(context: CheckContext, code: str, names: Sequence[str]) -> Iterator[Check]:
     """A flat sensor is usually a device's housekeeping, but a flat EOG or EMG is a lead that has failed."""
     if names and code in ("eyes", "muscles"):
+        flat = listing(dict.fromkeys(names), _MOST_NAMED)
+        message = f"The {code} were not checked: {flat} held no signal. Check those leads."
+    elif code == "eyes" and is_a_numbered_cap(context.channels_read()):
         message = (
-            f"The {code} were not checked: {listing(names, _MOST_NAMED)} held no signal. Check those leads."
+            "The eyes were not checked: there is no EOG, and neither the electrodes' names nor any positions "
+            "show which lie near the eyes. Set a montage, or give those electrodes the type EOG."
         )
     else:
         message = context.without_channels(code)

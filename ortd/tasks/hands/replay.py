@@ -118,6 +118,8 @@ def play_recording(engine: HandsEngine, recording: Recording, progress: Progress
     engine.connect(recording.stream)
     for marker in recording.markers:
         engine.note(marker)
+    for marker in recording.other_markers:
+        engine.keep_for_checks(marker)
     bad_spans = spans_of_all(recording, engine.ch_names) - engine.settings.signal.delay
     for chunk in good_signal(recording, engine.ch_names):
         for _ in engine.feed(chunk):
@@ -187,7 +189,7 @@ def play_epochs(engine: HandsEngine, epochs: Epochs, progress: Progress) -> None
     predictor.epoch_span = _span_to_cut(predictor, epochs, file_span)
     opens, closes = predictor.epoch_span
     rebaselining = epochs.rebaselining(-task.lead)
-    for_checks = BodyAndBrainChannels(epochs.stream, picks, task)
+    for_checks = BodyAndBrainChannels(epochs.stream, picks, engine.settings)
     for index, trial in enumerate(find_trials(epochs, task)):
         with np.errstate(invalid="ignore"):
             epoch = rebaselining.apply(epochs.read(index), n_before_cutoff)  # (channels, times)

@@ -25,7 +25,7 @@ from ortd.engine.task import Inspection, SessionSummary, Supplied, Task
 from ortd.io.marking import blaming_empty_tables
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Entry, Run
-from ortd.tasks.libet.checks.context import AlarmsContext
+from ortd.tasks.libet.checks.context import AlarmsContext, ConfoundsContext
 from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation.wording import WAITS_BEGINS
 from ortd.tasks.libet.journal import AlarmFollower, live_alarms
@@ -119,7 +119,8 @@ class LibetTask(Task[AlarmEngine]):
     how_to_evaluate = "Use `ortd libet evaluate`, or ortd.evaluate_libet."
 
     def check_context(self, engine: AlarmEngine, provenance: Provenance) -> AlarmsContext:
-        return AlarmsContext(provenance, engine)
+        """Control decoders read the whole recording, which is too much work while a session is live."""
+        return (ConfoundsContext if provenance.sources else AlarmsContext)(provenance, engine)
 
     def summarise(
         self, engine: AlarmEngine, checks: Sequence[Check], subject: Subject | None

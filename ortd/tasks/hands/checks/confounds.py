@@ -10,6 +10,7 @@ from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
 from ortd.checks.check import SIGNIFICANT
 from ortd.checks.context import Standing
@@ -195,8 +196,11 @@ def body_features(sample: Sample, part: BodyPart) -> ControlFeatures | None:
         rise = _about_its_mean(values)[:, -_LAST_BINS:]
         return ControlFeatures(names, np.hstack([values[:, -_LAST_BINS:], rise]), present)
     course = _about_its_mean(values)
-    if part == "sensors":  # A posture or a grip may be held all through a trial, and sensors hardly drift.
-        return ControlFeatures(names, np.hstack([course, values[:, -_LAST_BINS:]]), present)
+    if part == "sensors":
+        # A posture or a grip may be held all through a trial, and sensors hardly drift. They may drop out to
+        # any number, so only the order of their readings over the trials is used.
+        readings = np.hstack([course, values[:, -_LAST_BINS:]])
+        return ControlFeatures(names, rankdata(readings, axis=0, nan_policy="omit"), present)
     return ControlFeatures(names, course, present)
 
 
@@ -221,12 +225,11 @@ def marker_features(sample: Sample, task: TaskSettings) -> ControlFeatures:
         previous_go = trial.go
 
     kinds = marker_kinds(marker.label for markers in by_trial for marker in markers)
-    names = tuple(sorted(set(kinds.values())))
+    names = tuple(kinds)
     latest_times = np.full((len(by_trial), len(names)), np.nan)
     for row, markers in enumerate(by_trial):
         for time, label in markers:
-            if label in kinds:
-                latest_times[row, names.index(kinds[label])] = round(time, _TIME_DECIMALS)
+            latest_times[row, [label in labels for labels in kinds.values()]] = round(time, _TIME_DECIMALS)
     present = np.array([trial.peri_event_signal is not None for trial in sample.trials], bool)
     has_come = np.where(present[:, None], np.isfinite(latest_times), np.nan)
     # Each of the two is put in units of its own spread, since one is a count and the other is in seconds.

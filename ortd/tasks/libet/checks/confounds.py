@@ -54,6 +54,12 @@ def _difference_of_means(X: Array, precedes_movement: Mask) -> Array:
     return np.asarray(X[precedes_movement].mean(axis=0) - X[~precedes_movement].mean(axis=0))
 
 
+def _better_of(*results: MatchedAuc) -> MatchedAuc:
+    """The highest AUC, with its p-value corrected for the choice (Bonferroni)."""
+    best = max(results, key=lambda result: result.auc)
+    return best._replace(p_value=min(1.0, len(results) * best.p_value))
+
+
 class ControlDecoders:
     """Decoders that each read some of the body's channels, or some of the markers."""
 
@@ -82,10 +88,9 @@ class ControlDecoders:
         kinds = marker_kinds(label for label in labels if not (label == _ALARM or roles_of(label, libet)))
         return {
             kind: [
-                np.sort([time for time, label in body.markers if kinds.get(label) == kind])
-                for body in self._bodies
+                np.sort([time for time, label in body.markers if label in of_kind]) for body in self._bodies
             ]
-            for kind in sorted(set(kinds.values()))
+            for kind, of_kind in kinds.items()
         }
 
     def recorded(self, control_input: ControlInput) -> Recorded:
@@ -125,8 +130,8 @@ class ControlDecoders:
         """A control's AUC at a lead in seconds, or None if too few movements can be compared.
 
         An activity needs no training: its score is the sum over the channels of its latest logarithm. The
-        course of a voltage or a sensor gets a matched filter. For markers it is learned which ages are
-        commoner before a movement.
+        course of a voltage or a sensor gets a matched filter. Since a glance may go either way, the course's
+        standard deviation is tried too. For markers it is learned which ages are commoner before a movement.
         """
         if control_input == "markers":
             return self._trained_auc(
@@ -142,9 +147,15 @@ class ControlDecoders:
             rows = self._rows(part, names, moment, _COURSE_ROWS)
             return np.asarray((rows - rows.mean(axis=0)).T)
 
+        def excursion(moment: Moment) -> float:
+            return float(np.log(course(moment).std(axis=1) + _ACTIVITY_FLOOR).sum())
+
         if part in ACTIVITIES:
             return compare(self._matches(lead), activity)
-        return self._trained_auc(lead, course, _matched_filter)
+        filtered = self._trained_auc(lead, course, _matched_filter)
+        if filtered is None or part == "forehead":  # A blink has only one direction.
+            return filtered
+        return _better_of(filtered, compare(self._matches(lead), excursion))
 
     def effect_by_electrode(self, lead: float, ch_names: Sequence[str]) -> Mapping[str, Array]:
         """Each electrode's slow band (times,) before a movement, less that in its controls."""

@@ -29,7 +29,7 @@ from ortd.tasks.libet.checks.responses import responses_to_movements
 from ortd.tasks.libet.detection.training import FilterTrainer, excluded_from
 from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation.averages import Averages
-from ortd.tasks.libet.evaluation.onset import Lead
+from ortd.tasks.libet.evaluation.onset import Lead, at_lead
 from ortd.tasks.libet.journal import live_alarms
 from ortd.tasks.libet.waits import Alarm, Wait
 
@@ -45,7 +45,8 @@ _REMEDIES = {
     ),
     "markers": (
         "The movements follow that event, so they are not self-initiated, and the signal before them may be "
-        "the response to it. If the marker is the movement's own beginning, name it in libet.movement."
+        "the response to it. If the marker is the movement's own beginning, name it in libet.movement. If it "
+        "is the reported time of the urge, name it in libet.w."
     ),
 }
 
@@ -60,6 +61,10 @@ def _has_gap(wait: Wait, window: float) -> bool:
 
 def _is_same_alarm(live: Alarm, replayed: Alarm) -> bool:
     return abs(live.time - replayed.time) <= _SAME_TIME and abs(live.score - replayed.score) <= _SAME_SCORE
+
+
+def _significant(leads: Sequence[Lead]) -> list[Lead]:
+    return [lead for lead in leads if lead.p_value is not None and lead.p_value < SIGNIFICANT]
 
 
 class WaitsContext(CheckContext):
@@ -113,37 +118,36 @@ class AveragesContext(WaitsContext):
         self.averages = averages
 
 
-class EvaluationContext(AveragesContext, AlarmsContext):
-    """All of those, and the AUC at each lead. Confounds are tried at the leads where that is significant."""
+class ConfoundsContext(AlarmsContext):
+    """The waits and their alarms, and what the body and the markers did meanwhile.
+
+    Confounds are tried where there is a result to explain: here, at the alarms' own lead.
+    """
 
     confound_codes = ("muscles", "eyes", "sensors", "markers")
     remedies = _REMEDIES
 
-    def __init__(
-        self,
-        provenance: Provenance,
-        engine: AlarmEngine,
-        averages: Averages,
-        trainer: FilterTrainer,
-        leads: Sequence[Lead],
-    ) -> None:
-        super().__init__(provenance, engine, averages)
-        self.trainer = trainer
-        self.leads = leads
-        self.significant_leads = [
-            lead for lead in leads if lead.p_value is not None and lead.p_value < SIGNIFICANT
-        ]
-        self._bodies = engine.bodies
+    def __init__(self, provenance: Provenance, engine: AlarmEngine) -> None:
+        super().__init__(provenance, engine)
+        self._engine = engine
+
+    @cached_property
+    def trainer(self) -> FilterTrainer:
+        return FilterTrainer(self._engine.training_set())
+
+    @cached_property
+    def leads_to_explain(self) -> list[Lead]:
+        return _significant([at_lead(self.trainer, self.settings.libet.lead)]) if self.alarms else []
 
     @cached_property
     def control_decoders(self) -> ControlDecoders:
-        return ControlDecoders(self._bodies, self.trainer)
+        return ControlDecoders(self._engine.bodies, self.trainer)
 
     def responses(self) -> Responses | None:
-        return responses_to_movements(self.trainer) if self.significant_leads else None
+        return responses_to_movements(self.trainer) if self.leads_to_explain else None
 
     def recorded(self, control_input: ControlInput) -> Recorded | None:
-        return self.control_decoders.recorded(control_input) if self.significant_leads else None
+        return self.control_decoders.recorded(control_input) if self.leads_to_explain else None
 
     def without_channels(self, code: str) -> str:
         if code != "muscles" or self.settings.libet.emg:
@@ -157,8 +161,34 @@ class EvaluationContext(AveragesContext, AlarmsContext):
         self, control_input: ControlInput, names: Sequence[str], level: float
     ) -> ControlResult | None:
         control = partial(self.control_decoders.auc, control_input, names)
-        return against_the_decoder(control, self.significant_leads, level)
+        return against_the_decoder(control, self.leads_to_explain, level)
 
     def effect_by_electrode(self) -> Mapping[str, Array]:
-        best = max(self.significant_leads, key=lambda lead: lead.auc or 0)
+        best = max(self.leads_to_explain, key=lambda lead: lead.auc or 0)
         return self.control_decoders.effect_by_electrode(best.lead, self.ch_names)
+
+
+class EvaluationContext(AveragesContext, ConfoundsContext):
+    """All of those, and the AUC at each lead."""
+
+    def __init__(
+        self,
+        provenance: Provenance,
+        engine: AlarmEngine,
+        averages: Averages,
+        trainer: FilterTrainer,
+        leads: Sequence[Lead],
+    ) -> None:
+        super().__init__(provenance, engine, averages)
+        self.trainer = trainer
+        self.leads = leads
+        self.significant_leads = _significant(leads)
+
+    @cached_property
+    def leads_to_explain(self) -> list[Lead]:
+        """Those with a significant AUC. Without any, a significant potential needs explaining at lead 0."""
+        potential = self.averages.potential
+        if self.significant_leads or potential.p_value is None or potential.p_value >= SIGNIFICANT:
+            return self.significant_leads
+        at_zero = next((lead for lead in self.leads if lead.lead == 0), None) or at_lead(self.trainer, 0)
+        return [] if at_zero.auc is None else [at_zero]

@@ -103,7 +103,9 @@ def cross_validate(
     return CrossValidatedAuc(len(matches), compare(matches, scores.__getitem__, _FOLDS_INFLATION))
 
 
-def _at_lead(trainer: FilterTrainer, lead: float) -> Lead:
+def at_lead(trainer: FilterTrainer, lead: float) -> Lead:
+    """The AUC so many seconds before the movement, in offline folds."""
+
     def fit(waits: list[Wait]) -> MomentScorer:
         return partial(trainer.evidence, trainer.fit(waits, lead))
 
@@ -120,7 +122,7 @@ def onset(trainer: FilterTrainer, leads: Sequence[float], progress: Callable[[fl
     distinct_leads = sorted(set(leads))
     results = []
     for lead in distinct_leads:
-        results.append(_at_lead(trainer, lead))
+        results.append(at_lead(trainer, lead))
         progress(len(results) / len(distinct_leads))
     tested = [result for result in results if result.p_value is not None]
     corrected = holm([result.p_value or 0.0 for result in tested])
