@@ -1,6 +1,7 @@
 import json
 import os
 import sys
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -24,11 +25,15 @@ def pytest_xdist_auto_num_workers(config):
     return min(MOST_WORKERS, 2 * n_cores if only_live else n_cores + 1)
 
 
-@pytest.hookimpl(tryfirst=True)
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "real_data" in item.fixturenames and not item.get_closest_marker("live"):
             item.add_marker(pytest.mark.slow)
+    yield  # The tests are now chosen by their marks.
+    # The service's tests wait in real time, so they begin first, while others still have work for the cores.
+    n_tests = Counter(item.path for item in items)
+    items.sort(key=lambda item: (item.path.parent.name != "service", -n_tests[item.path]))
 
 
 def pytest_runtest_setup(item):
