@@ -54,6 +54,9 @@ _LEAST_EDGE_WITH_A_POTENTIAL = 0.23
 #: The prior probability that a leak comes with a true potential. It is low because that account can imitate a
 #: causal filter, and because its result is distorted but not false.
 _LEAK_WITH_A_POTENTIAL = 0.15
+#: The prior probability that a leak is a moving average's. Few labs subtract one, and its flat flank is much
+#: like that of a true potential behind an amplifier's high-pass.
+_LEAK_OF_A_MOVING_AVERAGE = 0.02
 
 
 class _Wave(NamedTuple):
@@ -143,6 +146,7 @@ class _Accounts(NamedTuple):
     causal: Array
     causal_with_a_potential: Array
     zero_phase: Array
+    less_a_moving_average: Array
     zero_phase_with_a_potential: Array
 
 
@@ -151,9 +155,8 @@ def _accounts() -> _Accounts:
     responses = [wave.covariance() for wave in _RESPONSES]
     potentials = [wave.covariance() for wave in _POTENTIALS]
     causal = _filter_matrices(_causal_gains())
-    by_edge = [gain for edge in _ZERO_PHASE_EDGES for gain in _zero_phase_gains(edge)]
-    less_moving_averages = [1 - np.sinc(seconds * _HERTZ) for seconds in _MOVING_AVERAGE_SECONDS]
-    zero_phase = _filter_matrices(by_edge + less_moving_averages)
+    zero_phase = _filter_matrices([gain for edge in _ZERO_PHASE_EDGES for gain in _zero_phase_gains(edge)])
+    averaging = _filter_matrices([1 - np.sinc(seconds * _HERTZ) for seconds in _MOVING_AVERAGE_SECONDS])
     high_edges = _ZERO_PHASE_EDGES[_ZERO_PHASE_EDGES >= _LEAST_EDGE_WITH_A_POTENTIAL]
     steep = _filter_matrices([gain for edge in high_edges for gain in _steep_gains(edge)])
     both = [response + potential for response in responses for potential in potentials]
@@ -162,6 +165,7 @@ def _accounts() -> _Accounts:
         causal=_filtered(causal, responses),
         causal_with_a_potential=_filtered(causal, both),
         zero_phase=_filtered(zero_phase, responses),
+        less_a_moving_average=_filtered(averaging, responses),
         zero_phase_with_a_potential=_filtered(steep, both),
     )
 
@@ -207,15 +211,19 @@ def log_odds_of_a_leak(courses: Array, known: Mask) -> float:
     mean = contrasts @ courses.mean(axis=0)
     noise = _noise_of_the_mean(courses, known) + _MISFIT**2 * np.eye(_N_BINS)
 
-    def log_evidence(alone: Array, with_a_potential: Array, prior_of_a_potential: float) -> float:
+    def log_evidence(*cases_and_priors: tuple[Array, float]) -> float:
         densities = [
             _log_densities(mean, contrasts @ (cases + noise) @ contrasts.T) + np.log(prior / len(cases))
-            for cases, prior in ((alone, 1 - prior_of_a_potential), (with_a_potential, prior_of_a_potential))
+            for cases, prior in cases_and_priors
         ]
         of_first_values = logsumexp(np.concatenate(densities), axis=0)
         return float(of_first_values[-1] - of_first_values[n_contrasts_after - 1])
 
     accounts = _accounts()
     leaks = np.concatenate([accounts.zero_phase, _detrended(accounts.unfiltered, known)])
-    leak = log_evidence(leaks, accounts.zero_phase_with_a_potential, _LEAK_WITH_A_POTENTIAL)
-    return leak - log_evidence(accounts.causal, accounts.causal_with_a_potential, 1 / 2)
+    leak = log_evidence(
+        (leaks, 1 - _LEAK_WITH_A_POTENTIAL - _LEAK_OF_A_MOVING_AVERAGE),
+        (accounts.zero_phase_with_a_potential, _LEAK_WITH_A_POTENTIAL),
+        (accounts.less_a_moving_average, _LEAK_OF_A_MOVING_AVERAGE),
+    )
+    return leak - log_evidence((accounts.causal, 1 / 2), (accounts.causal_with_a_potential, 1 / 2))
