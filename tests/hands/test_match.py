@@ -148,3 +148,30 @@ def test_a_visitor_can_take_the_seat_against_the_simulated_subject(visitor, play
     table.wait(1)
     assert (table.match.rounds[0].opponent_played, table.match.rounds[0].winner) == (played, "opponent")
     assert table.trial_markers() == []
+
+
+def result_on_a_page_that_froze():
+    table = Table(pause=2)
+    table.hold()
+    table.match.show("count_5", table.now)
+    table.play(subject="left", opponent="left")
+    table.wait(5)
+    return table
+
+
+def test_a_result_shows_for_its_whole_time_on_a_page_that_froze():
+    table = result_on_a_page_that_froze()
+    table.match.show("lost", table.now)
+    table.wait(1.9)
+    assert table.match.phase == "result"
+    table.wait(0.2)
+    assert table.match.phase == "hold"
+
+
+def test_a_page_that_stays_frozen_or_is_closed_does_not_hold_up_the_game():
+    frozen, closed = result_on_a_page_that_froze(), result_on_a_page_that_froze()
+    assert frozen.match.phase == "result"
+    frozen.wait(7.1)
+    closed.match.attend(False, closed.now)
+    closed.wait(0.01)
+    assert (frozen.match.phase, closed.match.phase) == ("hold", "hold")

@@ -26,6 +26,8 @@ NOTICE_SECONDS = 0.15
 LATE_SECONDS = 0.5
 #: A round is judged this much later still, since a lift may be on its way from the page.
 _IN_TRANSIT_SECONDS = 0.15
+#: A result waits at most this much longer for a page that has frozen, and has not shown it yet.
+_FROZEN_PAGE_SECONDS = 10.0
 _PAGE_LOST = "The page was reloaded or lost the focus."
 #: Why a round is spoiled, by what the game has come to lack.
 _LOSSES: dict[Need, str] = {
@@ -78,6 +80,8 @@ class PenniesGame:
         self._go_shown: float | None = None
         self._held_since: float | None = None
         self._result_until = -math.inf
+        #: Whether the subject's page has shown this round's countdown, and has still to show its result.
+        self._page_is_behind = False
         self._break_until = -math.inf
 
     def restore(self, saved: SavedGame, now: float) -> None:
@@ -133,6 +137,17 @@ class PenniesGame:
             self._held_since = None
             if self.phase == "countdown":
                 self._lifts[player].append(Lift(time, hand))
+
+    def show(self, screen: str, time: float) -> None:
+        """The subject's page says when a screen really appeared. A result's time counts from then."""
+        self.markers.append(Marker(time, f"screen_{screen}"))
+        if screen == "go":
+            self.show_go(time)
+        elif screen.startswith("count_"):
+            self._page_is_behind = True
+        elif self.phase == "result" and self._page_is_behind and screen != "hold":
+            self._page_is_behind = False
+            self._result_until = max(self._result_until, time + self.options.pause)
 
     def show_go(self, time: float) -> None:
         """The page says when go really appeared. Lifts are judged against that."""
@@ -217,9 +232,14 @@ class PenniesGame:
             return False
         return last.number % every == 0 and last.number < self.options.trials
 
+    def _result_is_over(self, now: float) -> bool:
+        """The subject must see who won, even if their page drew nothing for a while."""
+        awaits_page = self._page_is_behind and self.attentive
+        return now >= self._result_until + (_FROZEN_PAGE_SECONDS if awaits_page else 0)
+
     def tick(self, now: float) -> None:
         """Do whatever has become due by `now`."""
-        if self.phase == "result" and now >= self._result_until:
+        if self.phase == "result" and self._result_is_over(now):
             if self._break_is_due:
                 self._break_until = now + self.options.break_seconds
                 self._enter("break", now)
@@ -250,6 +270,7 @@ class PenniesGame:
         self._start = start
         self._go = start + self.go_after
         self._go_shown = None
+        self._page_is_behind = False
         self._lifts = {player: [] for player in PLAYERS}
         self.resumed = False
         self._enter("countdown", now)

@@ -6,7 +6,7 @@ from typing import Any, cast, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from ortd.core.datatypes import TIME_EPSILON, Hand, Marker, TrialRecord
+from ortd.core.datatypes import TIME_EPSILON, Hand, TrialRecord
 from ortd.core.errors import OrtdError, brief
 from ortd.core.markers import matches
 from ortd.core.roles import roles
@@ -157,9 +157,7 @@ class GameHost(Host[PenniesGame, GamePage]):
 
     def screen(self, name: str, time: float) -> None:
         if self.match:
-            self.match.markers.append(Marker(time, f"screen_{name}"))
-            if name == "go":
-                self.match.show_go(time)
+            self.match.show(name, time)
             self.update()
 
     def _on_news(self, message: Message) -> None:
