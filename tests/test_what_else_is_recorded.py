@@ -108,6 +108,14 @@ def test_what_passes_for_a_trigger_or_an_electrode_is_a_sensor_and_a_mastoid_is_
     assert BodySignals(stream, set_aside=["Pz", "X1", "LM"]).names["sensors"] == ("X1", "Force")
 
 
+def test_a_reference_is_known_by_its_whole_name_and_not_by_a_part_of_it():
+    references = ("Left Ear", "EarR", "mastoid_L", "RMast", "Nose", "REF2")
+    sensors = ("Forearm", "Linear", "Reflex")
+    names = ("Fz", "F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz", *references, *sensors)
+    stream = Stream("amp", SFREQ, names, ("eeg",) * len(names), (1.0,) * len(names))
+    assert BodySignals(stream, set_aside=references + sensors).names["sensors"] == sensors
+
+
 def test_on_an_egi_net_the_electrodes_near_the_eyes_are_those_of_its_makers_chart():
     """EGI gives E22 and E9 for Fp1 and Fp2, and E33 and E122 for F7 and F8. Their six neighbours will do."""
     montage = mne.channels.make_standard_montage("GSN-HydroCel-128")

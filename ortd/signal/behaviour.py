@@ -8,6 +8,7 @@ are choices of ours, well outside what the electrodes of one real recording span
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -128,6 +129,12 @@ def is_on_a_cap(name: str) -> bool:
     return is_scalp([name]) or is_scalp(re.split(r"[\W_]", contact_name(name))[:1])
 
 
+def has_a_cap(stream: Stream) -> bool:
+    """Whether most of the channels that pass for electrodes are named after sites on the scalp."""
+    electrodes = list(compress(stream.ch_names, _is_neural(stream)))
+    return 2 * sum(map(is_on_a_cap, electrodes)) > len(electrodes)
+
+
 def is_a_numbered_cap(ch_names: Sequence[str]) -> bool:
     """Whether most of these electrodes seem to be on the scalp, under names that do not say where."""
     names = [contact_name(name) for name in ch_names]
@@ -139,9 +146,8 @@ def is_a_numbered_cap(ch_names: Sequence[str]) -> bool:
 def _is_unnamed(stream: Stream) -> Mask:
     """Which channels pass for electrodes with a name that does not say so: a number, or no site on a cap."""
     is_neural = _is_neural(stream)
-    is_site = np.array([is_on_a_cap(name) for name in stream.ch_names]) & is_neural
-    if 2 * is_site.sum() > is_neural.sum():
-        return np.asarray(is_neural & ~is_site)
+    if has_a_cap(stream):
+        return np.asarray(is_neural & [not is_on_a_cap(name) for name in stream.ch_names])
     is_numbered = [bool(_NUMBERED.fullmatch(contact_name(name))) for name in stream.ch_names]
     return np.asarray(is_neural & is_numbered)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ortd.core.channels import NEURAL_TYPES, channel_type, contact_name, site_name
 from ortd.core.datatypes import Array, Stream
 from ortd.core.scalp import electrodes_at, is_scalp
-from ortd.signal.behaviour import is_on_a_cap
+from ortd.signal.behaviour import has_a_cap, is_on_a_cap
 
 #: - `eyes`: every EOG, and the left less the right electrode of each pair near the eyes.
 #: - `forehead`: the electrodes nearest the eyes. Blinks and vertical gaze are the same on both sides, so no
@@ -32,7 +32,10 @@ _ROWS_ABOVE_THE_EYES = (
 )
 _NOT_SENSORS = {*NEURAL_TYPES, "eog", "emg", "stim"}
 #: What labs call an electrode at a reference. It is on no cap's list of sites, and yet records the brain.
-_REFERENCE = re.compile(r".*(mast|ear|nose|ref|gnd|ground).*|[lr](m|pa)|m[lr]|cms|drl")
+_REFERENCE = re.compile(
+    r"(l|r|left|right)?[\W_]*(mast(oid)?|ear(lobe)?|nose(tip)?|ref(erence)?|gnd|ground)[\W_]*(l|r|left|right|\d)?"
+    r"|[lr](m|pa)|m[lr]|cms|drl"
+)
 
 
 def _sensors(stream: Stream, set_aside: Collection[str]) -> list[int]:
@@ -42,13 +45,12 @@ def _sensors(stream: Stream, set_aside: Collection[str]) -> list[int]:
     after no site, once the user has `set_aside` it. While a decoder reads it, it has a check of its own.
     """
     channels = list(zip(stream.ch_names, stream.ch_types, strict=True))
-    electrodes = [name for name, kind in channels if kind in NEURAL_TYPES]
-    has_a_cap = 2 * sum(map(is_on_a_cap, electrodes)) > len(electrodes)
+    is_a_cap = has_a_cap(stream)
 
     def is_sensor(name: str, kind: str) -> bool:
         if kind == "stim":
             return channel_type(name, "") not in (*NEURAL_TYPES, "stim")
-        if kind in NEURAL_TYPES and has_a_cap and name in set_aside:
+        if kind in NEURAL_TYPES and is_a_cap and name in set_aside:
             return not (is_on_a_cap(name) or _REFERENCE.fullmatch(contact_name(name)))
         return kind not in _NOT_SENSORS
 
