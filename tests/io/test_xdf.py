@@ -274,6 +274,12 @@ def test_another_streams_sensors_become_channels_that_never_look_ahead(read):
     assert any("not read" in note and "'bands'" in note for note in recording.notes)
 
 
+@pytest.mark.parametrize("kind", ["Wristband", "Biometrics", "Controller"])
+def test_a_sensor_is_read_though_its_type_holds_a_word_such_as_band(read, kind):
+    sensor = header(2, "E4", kind, 2, "int16", 1) + samples(2, np.array([[5], [6]], "<i2"), [100.0, 100.5])
+    assert read(signal(), sensor).stream.ch_types[2:] == ("misc",)
+
+
 def test_the_markers_of_a_stream_that_was_not_chosen_are_kept_for_the_checks(read):
     cues = header(8, "cues", "Markers", 0, "string", 1) + samples(8, ["arrow"], [100.5])
     recording = read(signal(), task(), cues, task_markers="task")

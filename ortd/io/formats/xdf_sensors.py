@@ -20,7 +20,8 @@ from ortd.io.recording import Recording
 
 #: Types of stream that hold no sensor of the body, or that are worked out from the brain's signal.
 _NO_SENSOR = re.compile(
-    r"eeg|power|band|fft|spectr|quality|imped|metric|classif|control|score|probab|audio|video|nirs|meg",
+    r"eeg|power|(?<!wrist)(?<!arm)(?<!chest)band|fft|spectr|quality|imped|(?<!bio)metric|classif"
+    r"|control(?!ler)|score|probab|audio|video|nirs|meg",
     re.IGNORECASE,
 )
 #: The streams are held in memory, so one with more channels or more values than this is not read.
@@ -51,7 +52,7 @@ def _can_be_read(stored: StoredStream) -> bool:
     info = stored.info
     could_be_brain = signal_candidates([info], "") or _NO_SENSOR.search(info.type)
     fits = info.n_channels <= _MOST_CHANNELS and info.n_channels * stored.n_samples <= _MOST_VALUES
-    return fits and not could_be_brain
+    return fits and not could_be_brain and stored.span() is not None
 
 
 def _types(info: StreamInfo) -> list[str]:
