@@ -14,6 +14,7 @@ from ortd.core.registry import DECODERS
 from ortd.core.settings import DecoderName, Settings
 from ortd.decoding.decoder import Decision, Decoder
 from ortd.decoding.etc.decoder import EtcDecoder
+from ortd.decoding.etc.ensemble import ETC_KEYS
 from ortd.decoding.external import Estimator, External
 from ortd.decoding.fingerprints import Fingerprints, fingerprint_names
 from ortd.signal import quality
@@ -21,16 +22,7 @@ from ortd.signal.reference import Montage
 from ortd.signal.window import SLOW_SFREQ, Window, n_times
 
 #: The settings that shaped a model's training, and so cannot be changed when it is used.
-_FIXED_KEYS = (
-    *WINDOW_KEYS,
-    "decoder.max_windows",
-    "decoder.max_etcs",
-    "decoder.etcs_per_electrode",
-    "decoder.min_area",
-    "decoder.merge_within",
-    "decoder.splits",
-    "decoder.min_accuracy",
-)
+_FIXED_KEYS = (*WINDOW_KEYS, *ETC_KEYS)
 #: The edges of two epochs' windows count as the same within so many seconds, about half a slow sample.
 _EPOCH_SPAN_TOLERANCE = 0.011
 #: `signal.quality` measures so many levels of each electrode.

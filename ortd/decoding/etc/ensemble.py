@@ -16,6 +16,16 @@ from ortd.signal.window import SLOW_SFREQ
 
 #: A candidate is trained on this share of the training trials, and validated on the rest (Maoz et al. 2012).
 _TRAINING_SHARE = 0.7
+#: The settings by which the ETCs are chosen.
+ETC_KEYS = (
+    "decoder.max_windows",
+    "decoder.max_etcs",
+    "decoder.etcs_per_electrode",
+    "decoder.min_area",
+    "decoder.merge_within",
+    "decoder.splits",
+    "decoder.min_accuracy",
+)
 
 
 class Candidate(NamedTuple):

@@ -6,20 +6,11 @@ from ortd.core.channels import NEURAL_TYPES
 from ortd.core.datatypes import TIME_EPSILON
 from ortd.core.markers import matches
 from ortd.core.scalp import is_scalp
+from ortd.decoding.etc.ensemble import ETC_KEYS
 from ortd.decoding.kind import kind_of
 from ortd.engine.idle_settings import Circumstances, Idle
 from ortd.io.recording import Epochs
 
-#: These choose the ETCs, of which some decoders have none.
-_ETC_KEYS = (
-    "decoder.max_windows",
-    "decoder.max_etcs",
-    "decoder.etcs_per_electrode",
-    "decoder.min_area",
-    "decoder.merge_within",
-    "decoder.splits",
-    "decoder.min_accuracy",
-)
 _KINDS_WITHOUT_ETCS = ("spatial", "estimator")
 
 
@@ -27,7 +18,7 @@ def _of_the_decoder(given: Circumstances) -> Iterator[Idle]:
     decoder = given.settings.decoder
     is_adaptive = kind_of(given.settings).is_adaptive
     if decoder.kind in _KINDS_WITHOUT_ETCS:
-        yield Idle(_ETC_KEYS, f'with decoder.kind = "{decoder.kind}", which has no ETCs')
+        yield Idle(ETC_KEYS, f'with decoder.kind = "{decoder.kind}", which has no ETCs')
     if given.has_estimator:
         yield Idle(["decoder.prior"], "with --estimator, since only the adaptive decoder starts from a prior")
     if decoder.drop_rate is not None:
