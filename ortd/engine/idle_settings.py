@@ -15,7 +15,6 @@ from ortd.core.registry import TASKS
 from ortd.core.requests import SettingRequest, requests_in
 from ortd.core.settings import Settings
 from ortd.decoding.model import TrainedModel
-from ortd.io.marking import has_a_table
 from ortd.io.recording import Epochs, Source
 from ortd.io.run.layout import Run
 
@@ -69,7 +68,7 @@ def keys_of(*sections: str) -> list[str]:
 def _of_other_tasks(given: Circumstances) -> Iterator[Idle]:
     task = TASKS[given.settings.task.paradigm]
     shared = list(_OF_EVERY_TASK)
-    if given.has_input(".nwb") or any(map(has_a_table, given.sources)):
+    if given.has_input(".nwb") or any(source.table for source in given.sources):
         shared.append("task.start")  # It says which of a table's rows are the starts.
     own_keys = keys_of(*task.own_sections)
     for other in TASKS.all():
@@ -92,7 +91,7 @@ def _of_recordings(given: Circumstances) -> Iterator[Idle]:
     if not given.has_input(".xdf", ".xdfz"):  # The reader of XDF says so itself.
         live_keys.append("signal.clock")
     yield Idle(live_keys, "on a recording, but only live", only_if_typed=True)
-    if not any(map(has_a_table, given.sources)):
+    if not any(source.table for source in given.sources):
         keys = [
             key for key in keys_of("events") if key != "events.label_column" or not given.has_input(".nwb")
         ]

@@ -22,8 +22,6 @@ from ortd.io.tables import Table, is_number, read_table
 
 #: The columns that hold the markers in BIDS and in MNE-Python's annotations, in the order of trying them.
 _LABEL_COLUMNS = ("trial_type", "value", "description")
-#: How the note on an empty table ends.
-GIVES_NO_LABELS = "so it says of no event what it was."
 #: The plain answers that a column of results may hold, to whether the subject won.
 _YES_OR_NO: dict[str, Result] = {
     "1": "won",
@@ -132,7 +130,8 @@ def read_events(path: Path, settings: Settings, recording: Recording) -> list[Ma
     labels = _labels(table, label_columns)
     if not any(labels):
         lacking = f"nothing in {' or '.join(label_columns)}" if table.rows else "no rows beneath its header"
-        recording.notes.append(f"{path.name} has {lacking}, {GIVES_NO_LABELS}")
+        recording.table_is_empty = f"{path.name} has {lacking}, so it says of no event what it was."
+        recording.notes.append(recording.table_is_empty)
 
     leading = _leading_times(
         table, "start_column" if events.start_column else "time_column", settings, recording

@@ -13,7 +13,7 @@ from ortd.core.errors import OrtdError, listing
 from ortd.core.roles import roles
 from ortd.core.settings import Settings
 from ortd.io.alignment import TOLERANCE, Alignment, alignments, is_clear, nearest
-from ortd.io.events import GIVES_NO_LABELS, read_events
+from ortd.io.events import read_events
 from ortd.io.recording import Epochs, Recording, Source
 from ortd.signal.triggers import TriggerReader
 
@@ -29,7 +29,6 @@ _OUTSIDE_SECONDS = 1
 _TIME_DECIMALS = 9
 #: Two records of one event lie within so many seconds of each other.
 _SAME_EVENT_SECONDS = 0.02
-_FROM_A_TABLE = "The markers are those of"
 
 
 def with_go_at_zero(epochs: Epochs, go: float) -> Epochs:
@@ -163,7 +162,8 @@ def _table_markers(
 ) -> list[Marker]:
     """A table's markers, moved by events.offset. The `recorded` markers serve to align or to check them."""
     markers = read_events(path, settings, recording)
-    recording.notes.append(f"{_FROM_A_TABLE} {path.name}.")
+    recording.table = path.name
+    recording.notes.append(f"The markers are those of {path.name}.")
     recorded = [marker for marker in recorded if math.isfinite(marker.time)]
     offset = settings.events.offset
     if offset == "auto":
@@ -201,18 +201,13 @@ def with_markers(recording: Recording, settings: Settings, table: Path | None) -
     return recording
 
 
-def has_a_table(source: Source) -> bool:
-    """Whether its markers came from an event table, be that the user's or the one beside it in BIDS."""
-    return any(note.startswith(_FROM_A_TABLE) for note in source.notes)
-
-
 @contextmanager
 def blaming_empty_tables(sources: Sequence[Source]) -> Iterator[None]:
     """Begin a refusal for lack of markers with its cause, if that is an empty table."""
     try:
         yield
     except OrtdError as error:
-        causes = [note for source in sources for note in source.notes if note.endswith(GIVES_NO_LABELS)]
+        causes = [source.table_is_empty for source in sources if source.table_is_empty]
         if not causes:
             raise
         raise OrtdError(" ".join([*causes, str(error)])) from error
@@ -224,7 +219,7 @@ def markers_outside(recording: Recording) -> str:
     n_outside = sum(not -_OUTSIDE_SECONDS <= marker.time <= latest for marker in recording.markers)
     if not n_outside:
         return ""
-    in_another_unit = ", in another unit (see events.time_unit)" if has_a_table(recording) else ""
+    in_another_unit = ", in another unit (see events.time_unit)" if recording.table else ""
     return (
         f"{n_outside} of {len(recording.markers)} markers lie outside the signal's {recording.duration:g} s. "
         f"They may be on another clock (see events.offset){in_another_unit}, or from another recording."

@@ -41,6 +41,10 @@ class Source:
     doubts: dict[str, str] = field(default_factory=dict)
     #: The filtering that the file's header says was done before, in the words of `prefiltering.in_words`.
     prefiltering: str = ""
+    #: The name of any event table that gave its markers: the user's, or the one beside it in BIDS.
+    table: str = ""
+    #: Why that table gave no marker, as a sentence.
+    table_is_empty: str = ""
     #: The electrodes' (x, y, z) in metres, by the channel's name.
     positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
 
