@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from ortd.core.blocks import BLOCK_WORD
 from ortd.core.files import decode
 
 #: A longer label is cut to this many characters.
@@ -71,6 +72,8 @@ def _spellings(label: str) -> set[str]:
 
 def matches(label: str, patterns: Iterable[str]) -> bool:
     """Whether any pattern names this marker. `*` and `?` are wildcards, and brackets are not."""
+    if BLOCK_WORD in label:  # A block may be labelled "left", and is still no hand.
+        return False
     spellings = _spellings(label)
     return any(
         fnmatchcase(spelling, canonical(pattern).replace("[", "[[]"))

@@ -32,6 +32,8 @@ class Engine(ABC, Generic[Event]):
         self.acquisition = Acquisition(settings)
         #: When the trial that is being answered has to have its answer.
         self.answer_by = math.inf
+        #: If it has followed a run's journal: the number of trials before each signal file, by its name.
+        self.n_trials_before_file: dict[str, int] = {}
 
     # What it has done, and what it waits for.
 

@@ -66,6 +66,7 @@ class JournalFollower(Generic[SomeEngine]):
         is_new_file = entry["sample"] == 0  # A later connection to the same file is a restart within it.
         if is_new_file:
             self.play_the_rest()
+            self.engine.n_trials_before_file[entry["file"]] = self.engine.n_trials
             self.engine.connect(stream_of(entry))
             self.open_signal(entry["file"])
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Generic
+from itertools import pairwise
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, Field
 
 from ortd.checks.check import Check
 from ortd.checks.context import Provenance
@@ -12,6 +15,14 @@ from ortd.engine.engine import Engine, SomeEngine
 from ortd.engine.subject import Subject
 from ortd.engine.task import is_simulated, is_simulated_stream, task_of
 from ortd.io.run.problems import Incident, incidents
+
+Item = TypeVar("Item")
+
+
+class OperatorNote(BaseModel):
+    text: str
+    written: str = Field(description="The date and time, in ISO 8601")
+    after_trial: int = Field(description="The last one answered; 0 if none")
 
 
 def provenance_of(
@@ -52,12 +63,38 @@ class Replay(Generic[SomeEngine]):
         return of_all_runs
 
     @property
+    def notes(self) -> list[OperatorNote]:
+        """What the operator wrote while any run among the sources was live."""
+        return [
+            OperatorNote(
+                text=entry["text"],
+                written=entry["written"],
+                after_trial=self.n_trials_before[sources.start] + entry["after_trial"],
+            )
+            for run, sources in zip(self.subject.runs, self.subject.sources_of_runs, strict=True)
+            for entry in run.of_type("note")
+        ]
+
+    def by_source(self, of_trials: Sequence[Item]) -> list[Sequence[Item]]:
+        """Split a list that has an item for each trial into one list for each of the subject's sources."""
+        return [of_trials[first:stop] for first, stop in pairwise([*self.n_trials_before, len(of_trials)])]
+
+    @property
     def provenance(self) -> Provenance:
         return provenance_of(self.engine, self.incidents, self.subject)
 
     def checks(self) -> list[Check]:
         """Every check that applies to the task, with the worst first."""
         return run_checks(task_of(self.subject.settings).check_context(self.engine, self.provenance))
+
+
+def _n_trials_before_each_file(engine: Engine[Any], subject: Subject) -> list[int]:
+    """Trials that came before any signal count with the first file. A file of another task's has none."""
+    counts = [0]
+    for source in subject.sources[1:]:
+        file = source.name.rpartition("/")[2]
+        counts.append(engine.n_trials_before_file.get(file, counts[-1]))
+    return counts
 
 
 def replay(subject: Subject, progress: Progress = ignore_progress, trains: bool = True) -> Replay[Any]:
@@ -68,7 +105,8 @@ def replay(subject: Subject, progress: Progress = ignore_progress, trains: bool 
     """
     task = task_of(subject.settings)
     if subject.run is not None:
-        return Replay(subject, task.follow_run(subject, subject.run), [0] * len(subject.sources))
+        followed = task.follow_run(subject, subject.run)
+        return Replay(subject, followed, _n_trials_before_each_file(followed, subject))
     engine = task.new_engine(subject, trains)
     n_trials_before = []
     for number, source in enumerate(subject.sources):

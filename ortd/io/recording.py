@@ -68,7 +68,9 @@ class Recording(Source):
     bad_spans: tuple[BadSpan, ...] = ()
     #: The date and time at which the measurement began, if the file says so.
     meas_date: datetime | None = None
-    #: How long after that the recording's time zero comes. It is more than 0 once the start has been cropped.
+    #: For the first signal file after a service was started, the date and time of that start.
+    session_began: datetime | None = None
+    #: How long after `meas_date` the recording's time zero comes, as it does once the start is cropped.
     first_time: float = 0.0
 
     def __post_init__(self) -> None:

@@ -1,15 +1,18 @@
 """A run's signal files as plain recordings."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from ortd.core.blocks import MarkedBlock, blocks_among
 from ortd.core.datatypes import Chunk, Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.io.formats.xdf_index import StoredStream, index_file
 from ortd.io.recording import Recording, split_at
 from ortd.io.run.layout import Entry, Run, stream_of
+from ortd.old_formats.unmarked_blocks import with_block_markers
 
 
 def _chunks(stored: StoredStream | None, connections: list[Entry]) -> Iterator[Chunk]:
@@ -34,6 +37,12 @@ def entries_by_file(run: Run) -> dict[str, list[Entry]]:
     return entries
 
 
+def _when_begun(entries: list[Entry]) -> datetime | None:
+    """When the service was started, if these are the entries of the first signal file after that."""
+    dates = [entry["started"] for entry in entries if entry["type"] == "session" and "started" in entry]
+    return datetime.fromisoformat(dates[-1]) if dates else None
+
+
 def _recording(run: Run, name: str, entries: list[Entry]) -> Recording:
     index = index_file(run.companion(name))
     if index.unreadable:
@@ -52,13 +61,29 @@ def _recording(run: Run, name: str, entries: list[Entry]) -> Recording:
         notes=["The file was cut short. Every whole chunk in it was read."] if index.is_damaged else [],
         chunks=partial(_chunks, signal, connections),
         origin=start,
+        session_began=_when_begun(entries),
         missed=frozenset(entry["start"] for entry in entries if entry.get("fault") == "late_data"),
     )
 
 
+def _carry_on_blocks(recordings: Iterable[Recording]) -> None:
+    """Begin each later recording with the marker of the block that was the last to begin before it."""
+    latest: MarkedBlock | None = None
+    for recording in recordings:
+        own_blocks = blocks_among(recording.markers)
+        if latest:
+            first = min([recording.origin, *(time for time, _ in own_blocks)])
+            recording.markers.insert(0, Marker(first, latest._replace(continued=True).marker_label))
+        if own_blocks:
+            _, latest = own_blocks[-1]
+
+
 def recordings_by_file(run: Run) -> dict[str, Recording]:
     """One recording for each signal file, on the live clock, with the markers that the engine was given."""
-    return {name: _recording(run, name, entries) for name, entries in entries_by_file(run).items()}
+    by_file = entries_by_file(Run(run.path, with_block_markers(run.entries)))
+    recordings = {name: _recording(run, name, entries) for name, entries in by_file.items()}
+    _carry_on_blocks(recordings.values())
+    return recordings
 
 
 def with_signal(folder: Path, files: dict[str, Recording]) -> list[Recording]:
