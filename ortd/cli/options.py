@@ -56,3 +56,24 @@ Figures = Annotated[
 Jobs = Annotated[int, Option(min=-1, max=1024, help="Processes to use; -1 for one a core.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
 NoWait = Annotated[bool, Option("--no-wait", help="Start sending without waiting for a listener.")]
+Separate = Annotated[
+    bool,
+    Option(
+        "--separate",
+        help="Take each input as a person. One folder may stand for everyone: a BIDS root, or a file or "
+        "a subfolder for each person.",
+    ),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Blocks = Annotated[
+    list[str] | None,
+    Option(
+        metavar="1,3", help="Keep only these blocks. For one of several people, write NAME:1,3. Repeatable."
+    ),
+]
+DropTrials = Annotated[
+    list[str] | None,
+    Option(
+        metavar="4,9-12", help="Leave out these trials. For one of several people, write NAME:4. Repeatable."
+    ),
+]

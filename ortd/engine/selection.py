@@ -1,0 +1,160 @@
+"""Leaving blocks and trials out of a result: `--blocks`, `--drop-trials`, and practice."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+
+from pydantic import BaseModel, Field
+
+from ortd.checks.check import Check, trials_in_words
+from ortd.core.errors import OrtdError, listing, suggestion
+from ortd.engine.sessions import TrialPlace
+
+#: Numbers as a user may give them: 4, "4,9-12", or [4, range(9, 13)].
+Numbers = int | str | Iterable["Numbers"]
+#: No block or trial may have a larger number than this.
+_LARGEST_NUMBER = 1_000_000
+_RANGE = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
+#: Stands for the person's name where numbers hold for everyone.
+_EVERYONE = ""
+
+
+class LeftOut(BaseModel):
+    """The numbers of the trials that are in no figure and no table. The other trials keep theirs."""
+
+    practice: list[int] = Field(default=[], description="They were in a practice block")
+    other_blocks: list[int] = Field(default=[], description="Their block is not among `--blocks`")
+    dropped: list[int] = Field(default=[], description="They are among `--drop-trials`")
+    blocks: list[int] = Field(default=[], description="The numbers of the blocks, of the first two")
+
+    @property
+    def trials(self) -> frozenset[int]:
+        return frozenset([*self.practice, *self.other_blocks, *self.dropped])
+
+    def reasons(self) -> list[str]:
+        """A phrase for each reason for which trials were left out."""
+        by_reason = {
+            "as practice": self.practice,
+            "in blocks that were not chosen": self.other_blocks,
+            "by number": self.dropped,
+        }
+        return [f"{trials_in_words(trials)} {reason}" for reason, trials in by_reason.items() if trials]
+
+    def in_words(self) -> str:
+        """What was left out, for a row of a summary, or nothing."""
+        noun = "block" if len(self.blocks) == 1 else "blocks"
+        blocks = f" (all of {noun} {listing(self.blocks)})" if self.blocks else ""
+        return "; ".join(self.reasons()) + blocks
+
+    def checks(self) -> list[Check]:
+        if not self.trials:
+            return []
+        message = f"These are left out of every figure and table: {self.in_words()}."
+        return [Check(code="left_out", level="note", message=message, trials=sorted(self.trials))]
+
+
+def _numbers_in_text(text: str, option: str) -> Iterator[int]:
+    plain = re.sub(r"\s*[-\u2013\u2212]\s*", "-", text)
+    for part in re.split(r"[\s,;]+", plain.strip(" ,;[]")):
+        ends = _RANGE.fullmatch(part)
+        if ends is None:
+            raise OrtdError(f"{option} has {part!r}. Give numbers and ranges, such as 4,9-12.")
+        first, last = int(ends[1]), int(ends[2] or ends[1])
+        if last < first:
+            raise OrtdError(f"{option} has the range {part}, which runs backwards.")
+        yield from range(first, last + 1)
+
+
+def _each_number(given: Numbers, option: str) -> Iterator[int]:
+    if isinstance(given, str):
+        yield from _numbers_in_text(given, option)
+    elif isinstance(given, Integral) and not isinstance(given, bool):
+        yield int(given)
+    elif isinstance(given, Iterable):
+        for item in given:
+            yield from _each_number(item, option)
+    else:
+        raise OrtdError(f"{option} has {given!r}. Give whole numbers, or text such as '4,9-12'.")
+
+
+def _numbers(given: Numbers, option: str) -> frozenset[int]:
+    numbers = set()
+    for number in _each_number(given, option):
+        if not 1 <= number <= _LARGEST_NUMBER:
+            raise OrtdError(f"{option} has {number}, but the numbers run from 1 to {_LARGEST_NUMBER:,}.")
+        numbers.add(number)
+    return frozenset(numbers)
+
+
+def _by_person(given: Numbers | Mapping[str, Numbers] | None, option: str) -> dict[str, frozenset[int]]:
+    """Numbers by the person's name. As text, a name comes before a colon: `sub-03:4,9-12`."""
+    if isinstance(given, Mapping):
+        return {str(name): _numbers(numbers, option) for name, numbers in given.items()}
+    if given is None:
+        return {}
+    by_name: dict[str, list[Numbers]] = {}
+    for item in given if isinstance(given, list | tuple) else [given]:
+        name, _, numbers = item.rpartition(":") if isinstance(item, str) else (_EVERYONE, "", item)
+        by_name.setdefault(name.strip(), []).append(numbers)
+    return {name: _numbers(numbers, option) for name, numbers in by_name.items()}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The blocks to keep and the trials to drop, each by the name of the person that it is meant for."""
+
+    blocks: Mapping[str, frozenset[int]] = field(default_factory=dict)
+    dropped: Mapping[str, frozenset[int]] = field(default_factory=dict)
+    #: Among several people, one may lack a block or a trial that is named for everyone.
+    is_for_a_group: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        blocks: Numbers | Mapping[str, Numbers] | None,
+        drop_trials: Numbers | Mapping[str, Numbers] | None,
+        names: Sequence[str],
+    ) -> "Selection":
+        """Read the two arguments, for the people with these `names`."""
+        selection = cls(_by_person(blocks, "--blocks"), _by_person(drop_trials, "--drop-trials"))
+        for name in (*selection.blocks, *selection.dropped):
+            if name not in (_EVERYONE, *names):
+                hint = suggestion(name, names) or f" The people are {listing(names)}."
+                raise OrtdError(f"Blocks or trials are given for {name}, but nobody has that name.{hint}")
+        if blocks is not None and not all([selection.blocks, *selection.blocks.values()]):
+            raise OrtdError("--blocks names no block. To keep them all, leave it out.")
+        return replace(selection, is_for_a_group=len(names) > 1)
+
+    def _refuse_unknown(self, numbers: Mapping[str, frozenset[int]], name: str, noun: str, last: int) -> None:
+        for_everyone = () if self.is_for_a_group else numbers.get(_EVERYONE, ())
+        unknown = sorted(number for number in (*for_everyone, *numbers.get(name, ())) if number > last)
+        if unknown:
+            raise OrtdError(f"There is no {noun} {unknown[0]} in {name}, whose last is {noun} {last}.")
+
+    def left_out(self, name: str, places: Mapping[int, TrialPlace]) -> LeftOut:
+        """What is left out of this person's trials, whose `places` are given by their numbers.
+
+        A person's own blocks take the place of everyone's, and their own dropped trials add to everyone's.
+        Practice is kept only if no other block is chosen.
+        """
+        last_block = max((place.block for place in places.values()), default=0)
+        self._refuse_unknown(self.blocks, name, "block", last_block)
+        self._refuse_unknown(self.dropped, name, "trial", max(places, default=0))
+        chosen = self.blocks.get(name) or self.blocks.get(_EVERYONE)
+        dropped = {*self.dropped.get(_EVERYONE, ()), *self.dropped.get(name, ())}
+        keeps_practice = chosen is not None and all(
+            place.practice for place in places.values() if place.block in chosen
+        )
+        left_out = LeftOut()
+        for trial, place in places.items():
+            if chosen and place.block not in chosen:
+                left_out.other_blocks.append(trial)
+            elif place.practice and not keeps_practice:
+                left_out.practice.append(trial)
+            elif trial in dropped:
+                left_out.dropped.append(trial)
+        left_out.blocks = sorted({places[trial].block for trial in left_out.practice + left_out.other_blocks})
+        if places and len(left_out.trials) == len(places):
+            raise OrtdError(f"No trial of {name} is left, once these are left out: {left_out.in_words()}.")
+        return left_out
