@@ -7,6 +7,7 @@ from typing import Any
 
 from ortd.core.config import Overrides, apply, flatten
 from ortd.core.errors import OrtdError
+from ortd.core.files import natural_order
 from ortd.core.registry import TASKS
 from ortd.core.settings import Settings
 from ortd.decoding import model_file
@@ -14,7 +15,7 @@ from ortd.decoding.external import Estimator, overrides_for_estimator
 from ortd.decoding.model import TrainedModel
 from ortd.decoding.prior import overrides_for_prior
 from ortd.engine.idle_settings import Circumstances, idle_settings
-from ortd.io.opening import name_of, open_recording, recordings_in
+from ortd.io.opening import files_in, name_of, open_recording, recordings_in
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Run, is_run
 from ortd.io.run.signal import recordings_by_file, with_signal
@@ -50,8 +51,15 @@ def _is_run(given: Any) -> bool:
 
 
 def _recordings_in(given: Any) -> list[Any]:
-    """A folder of recordings stands for each of them. Anything else stands for itself."""
-    return recordings_in(given) if isinstance(given, Path) and not is_run(given) else [given]
+    """A folder of recordings, or else of run folders, stands for each. Anything else stands for itself."""
+    if not isinstance(given, Path) or is_run(given):
+        return [given]
+    runs = [inner for inner in given.glob("*") if is_run(inner)]
+    return sorted(runs, key=natural_order) if runs and not files_in(given) else recordings_in(given)
+
+
+def name_of_inputs(inputs: Sequence[Any]) -> str:
+    return name_of(inputs[0]) + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
 
 
 def _changes_to(run: Run, overrides: Overrides) -> dict[str, object]:
@@ -88,7 +96,6 @@ def open_subject(
     """
     as_given = overrides
     overrides = overrides_for_prior(overrides_for_estimator(overrides, estimator, prior), model, prior)
-    name = name_of(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
     inputs = [each for path in paths for each in _recordings_in(path)]
     check_tables(inputs, events)
     runs = {path: Run.open(path) for path in inputs if _is_run(path)}
@@ -100,7 +107,7 @@ def open_subject(
         settings = model.settings_with(overrides)
     else:
         settings = apply(first_run.settings if first_run else Settings(), overrides)
-    subject = Subject(name, [], settings, prior=prior, estimator=estimator)
+    subject = Subject(name_of_inputs(paths), [], settings, prior=prior, estimator=estimator)
     for index, given in enumerate(inputs):
         if _is_run(given):
             _add_run(subject, runs[given])

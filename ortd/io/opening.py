@@ -160,23 +160,35 @@ def _check_exists(path: Path) -> None:
         raise OrtdError(f"There is no file or folder {path}.")
 
 
-def _is_plain_folder(path: Path) -> bool:
+def is_plain_folder(path: Path) -> bool:
     """Whether it is a folder, and not itself a recording."""
     if not path.is_dir() or path.suffix.casefold() in (*_MNE_FOLDERS, ".medd"):
         return False
     return not any(file.suffix.casefold() == ".ncs" for file in path.iterdir())
 
 
+def files_in(folder: Path) -> list[Path]:
+    """The main files of the recordings that lie in the folder itself, of which there may be none."""
+    for suffixes in _MAIN_SUFFIXES:
+        recordings = [file for file in folder.iterdir() if file.name.casefold().endswith(suffixes)]
+        if recordings:
+            return recordings
+    return []
+
+
 def recordings_in(path: Path) -> list[Path]:
     """One person's recordings in a folder, in the order of their names; or else the path itself."""
-    if not _is_plain_folder(path):
+    if not is_plain_folder(path):
         return [path]
     with _explained(path):
         recordings = _in_folder(path)
     subject_entities = (re.match(r"sub-[^_]+", file.name) for file in recordings)
     people = {entity[0] for entity in subject_entities if entity}
     if len(people) > 1:
-        raise OrtdError(f"{path} holds several people's recordings. Name one of {listing(sorted(people))}.")
+        raise OrtdError(
+            f"{path} holds several people's recordings. "
+            f"Name one of {listing(sorted(people))}, or add --separate."
+        )
     return sorted(recordings, key=natural_order)
 
 
@@ -185,7 +197,7 @@ def _main_file(path: Path) -> Path:
     _check_exists(path)
     if path.is_file() or path.suffix == ".medd":
         refuse_foreign(path, [path])
-    if _is_plain_folder(path):
+    if is_plain_folder(path):
         path = _only(path, _in_folder(path), path)
         _check_exists(path)
     if path.is_dir():

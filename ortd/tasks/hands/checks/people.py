@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ortd.checks.check import Check, worst_first
+from ortd.checks.people import named_checks
 from ortd.engine.replay import Replay
 from ortd.tasks.hands.checks.repeats import shared_trials
 from ortd.tasks.hands.engine import HandsEngine
@@ -16,9 +17,4 @@ def over_people(
         return checks_by_person[0]
     names = [replay.subject.name for replay in replays]
     predictors = [replay.engine.predictor for replay in replays]
-    named_checks = [
-        check.model_copy(update={"subject": number, "message": f"{name}: {check.message}"})
-        for number, (name, checks) in enumerate(zip(names, checks_by_person, strict=True), start=1)
-        for check in checks
-    ]
-    return worst_first([*shared_trials(names, predictors), *named_checks])
+    return worst_first([*shared_trials(names, predictors), *named_checks(names, checks_by_person)])

@@ -4,21 +4,20 @@ Each rerun is a job of its own, which may be done in another process or on anoth
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import delayed
 
 from ortd.core.config import apply
 from ortd.core.datatypes import TrialRecord
-from ortd.core.errors import OrtdError, brief, import_extra
 from ortd.core.progress import Progress
 from ortd.core.registry import DECODERS
 from ortd.core.settings import Settings
 from ortd.decoding.kind import DecoderKind, kind_of
 from ortd.engine.subject import Subject
+from ortd.engine.workers import workers
 from ortd.io.recording import Recording
 from ortd.tasks.hands.evaluation.curves import Records, at_lead
 from ortd.tasks.hands.evaluation.leak_check import leaky
@@ -30,8 +29,6 @@ from ortd.tasks.hands.replay import CutTrials, calibration_trials, collect, reru
 _PERMUTATIONS_A_JOB = 5
 #: A decoder that is compared with an adaptive one is trained again after every so many trials.
 _REFITS_EVERY = 10
-#: A Dask scheduler has so many seconds to answer.
-_SCHEDULER_TIMEOUT = 10
 
 
 @dataclass(frozen=True)
@@ -126,22 +123,6 @@ def _permutation_jobs(
         yield _RerunJob(prepare, reruns.shuffled_scores.setdefault(first, []))
 
 
-@contextmanager
-def _workers(plan: Plan) -> Iterator[Parallel]:
-    if plan.scheduler is None:
-        yield Parallel(plan.jobs, return_as="generator", batch_size=1, max_nbytes=None)
-        return
-    distributed = import_extra("distributed", "cluster", "--scheduler")
-    try:
-        client = distributed.Client(plan.scheduler, timeout=_SCHEDULER_TIMEOUT)
-    except (OSError, ValueError) as error:
-        raise OrtdError(f"No Dask scheduler answers at {plan.scheduler} ({brief(error)}).") from error
-    with client, parallel_config(backend="dask"):
-        n_threads = sum(client.nthreads().values())
-        # Asked for one job at a time, joblib would do the work in this process.
-        yield Parallel(max(2, n_threads), return_as="generator", batch_size=1)
-
-
 def rerun_as_planned(
     subjects: Sequence[Subject],
     predictors: Sequence[Predictor],
@@ -151,7 +132,7 @@ def rerun_as_planned(
 ) -> Reruns:
     """Do every rerun that the plan asks for. `predictors` are those of the subjects' replays."""
     reruns = Reruns()
-    with _workers(plan) as parallel:
+    with workers(plan.jobs, plan.scheduler) as parallel:
         jobs: list[_RerunJob] = []
         for person, (subject, predictor) in enumerate(zip(subjects, predictors, strict=True)):
             jobs += _rerun_jobs(subject, predictor, plan, leads, reruns)
