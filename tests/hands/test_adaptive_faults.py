@@ -14,11 +14,11 @@ from ortd.decoding.training import train
 from ortd.decoding.training_set import TrainingSet
 from ortd.io.run.layout import Run
 from ortd.io.run.recorder import Recorder
+from ortd.reports.scalp_map import scalp_info
 from ortd.tasks.hands.engine import HandsEngine
 from ortd.tasks.hands.journal import journal_event, schedule_of
 from ortd.tasks.hands.predictor import Predictor
 from ortd.tasks.hands.replay import collect
-from ortd.tasks.hands.reports.learned import scalp_info
 from tests.games import game, scores, whole, with_signal
 from tests.hands.test_adaptive import ADAPTIVE, SCALP, motor_game
 from tests.hands.test_evaluate import renamed

@@ -4,17 +4,15 @@ import math
 from textwrap import fill
 from typing import Any
 
-import mne
 import numpy as np
 from matplotlib.patches import Patch
 
 from ortd.core.datatypes import Array, Mask
 from ortd.decoding.etc.separability import mean_and_error, separability
 from ortd.decoding.model import TrainedModel
-from ortd.io.formats.mne_files import quietly
 from ortd.io.recording import Source
 from ortd.reports.page import Page, Scope
-from ortd.reports.places import pattern_info, places_of, types_of
+from ortd.reports.scalp_map import HOW_TO_READ, draw_scalp_map, scalp_info
 from ortd.reports.style import BLUE, FULL_WIDTH, GREY, ORANGE, short
 from ortd.tasks.hands.predictor import Predictor
 
@@ -24,8 +22,6 @@ _HANDS = (("left", BLUE, "-"), ("right", ORANGE, "--"))
 _ETC_SHADING: dict[str, Any] = {"color": "#fbf5bd", "linewidth": 0, "zorder": 0}
 #: The class means are drawn for this many electrodes at most.
 _MOST_ELECTRODES = 4
-#: A pattern is drawn as a scalp map only if it has this many channels.
-_LEAST_FOR_A_MAP = 4
 #: Otherwise it is drawn as bars, for this many channels at most.
 _MOST_BARS = 14
 #: Patterns are set this many to a row at most.
@@ -126,43 +122,6 @@ def class_means(page: Page, predictor: Predictor, scope: Scope) -> None:
         figure.legend(handles=handles, loc="outside lower center", ncols=3)
 
 
-def scalp_info(names: tuple[str, ...], source: Source) -> Any:
-    """An MNE info with every channel at a place of its own on the scalp, or None if there is none."""
-    if len(names) < _LEAST_FOR_A_MAP or set(types_of(names, source)) != {"eeg"}:
-        return None
-    distinct = {tuple(place.round(5)) for place in places_of(names, source).values()}
-    return pattern_info(names, source) if len(distinct) == len(names) else None
-
-
-def _scalp_map(axes: Any, values: Array, scalp: Any, title: str) -> None:
-    """Draw `values` (channels,) on a head. Shares get one colour, and values that can be negative two."""
-    limit = np.abs(values).max()
-    signed = values.min() < 0 or not title.startswith("Share")
-    image, _ = mne.viz.plot_topomap(
-        values,
-        scalp,
-        axes=axes,
-        show=False,
-        contours=0,
-        extrapolate="head",
-        res=96,
-        sensors="k.",
-        # MNE's usual cubic interpolation invents peaks where there is no electrode.
-        image_interp="linear" if signed else "nearest",
-        border=0,
-        cmap="RdBu_r" if signed else "Reds",
-        vlim=(-limit if signed else 0, limit),
-    )
-    image.set_interpolation("none")
-    left, right, bottom, top = image.get_extent()
-    reach = 1.08 * max(np.abs([left, right, bottom, top, *axes.dataLim.extents]))
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-    for side, x in (("L", 0.06), ("R", 0.94)):
-        axes.text(x, 0.88, side, transform=axes.transAxes, ha="center")
-    bar = axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.8, pad=0.02, label=fill(title, 32))
-    bar.ax.locator_params(nbins=4)
-
-
 def _bars(axes: Any, values: Array, names: tuple[str, ...], title: str) -> None:
     """Draw the largest of `values` (channels,) as bars, with the very largest at the top."""
     largest = np.argsort(-np.abs(values), kind="stable")[:_MOST_BARS]
@@ -187,7 +146,7 @@ def patterns(page: Page, model: TrainedModel, source: Source, scope: Scope) -> N
     if scalp is None:
         caption += f"At most the {_MOST_BARS} largest values are drawn, and the numbers have them all."
     else:
-        caption += "The head is seen from above, nose up. Dots are electrodes; the rest is interpolated."
+        caption += HOW_TO_READ
     numbers = [
         {"pattern": title, "channel": name, "value": value}
         for title, values in maps.items()
@@ -196,10 +155,11 @@ def patterns(page: Page, model: TrainedModel, source: Source, scope: Scope) -> N
     rows = math.ceil(len(maps) / _PATTERNS_ACROSS)
     columns = math.ceil(len(maps) / rows)
     size = (min(FULL_WIDTH, 0.8 + 2.4 * columns), 2.9 * rows)
-    with quietly(), page.plate(scope.name("patterns"), caption, numbers, scope.valid, size) as figure:
+    with page.plate(scope.name("patterns"), caption, numbers, scope.valid, size) as figure:
         for number, (title, values) in enumerate(maps.items(), start=1):
             axes = figure.add_subplot(rows, columns, number)
             if scalp is None:
                 _bars(axes, values, names, title)
             else:
-                _scalp_map(axes, values, scalp, title)
+                is_signed = values.min() < 0 or not title.startswith("Share")
+                draw_scalp_map(axes, values, scalp, title, is_signed)
