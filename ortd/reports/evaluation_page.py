@@ -1,11 +1,16 @@
 """What the report of an evaluation has in every task: its checks, its settings, and where it is saved."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from ortd.checks.check import Check
+from ortd.engine.replay import OperatorNote
 from ortd.reports.page import Page
+
+
+def _to_the_minute(date_and_time: str) -> str:
+    return date_and_time[: len("2000-01-01T12:00")].replace("T", " ")
 
 
 class EvaluationPage(Page):
@@ -15,6 +20,17 @@ class EvaluationPage(Page):
         """Show each check's message in a box, whose label and colour give its level."""
         for check in checks:
             self.warning(check.message, check.level)
+
+    def doubts(self, checks: Iterable[Check]) -> None:
+        """Show what follows the result: the checks that are worse than notes, and that it is simulated."""
+        self.checks(check for check in checks if check.level != "note" or check.code == "simulated")
+
+    def notes(self, checks: Iterable[Check], by_operator: Sequence[OperatorNote]) -> None:
+        """Show what comes last: the checks that are notes, and what the operator wrote."""
+        self.checks(check for check in checks if check.level == "note")
+        if by_operator:
+            rows = [[_to_the_minute(note.written), note.after_trial, note.text] for note in by_operator]
+            self.table(rows, ["Written (UTC)", "After trial", "The operator's note"])
 
     def settings(self, values: Mapping[str, object]) -> None:
         """Show settings by their names, in a table that is folded away."""

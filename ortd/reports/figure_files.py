@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -19,6 +20,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _MISSING = "n/a"
 #: The resolution of whatever a figure holds as pixels, in dots per inch.
 _DPI = 300
+#: A user's text gives at most so many characters to a file's name.
+_LONGEST_LABEL = 40
 
 
 def _cell(value: object) -> object:
@@ -56,6 +59,17 @@ def as_image(figure: Figure, kind: str) -> bytes:
     # The layout is half of the work of saving, and need not be repeated for the figure's next format.
     figure.set_layout_engine("none")
     return image.getvalue()
+
+
+def file_labels(names: Sequence[str]) -> list[str]:
+    """Users' names for people or blocks as parts of files' names, which differ in more than their case.
+
+    Only letters, digits, hyphens and underscores are kept, so that no name can lead to another folder.
+    """
+    labels = [re.sub(r"[^\w-]+", "_", name)[:_LONGEST_LABEL].strip("_-") or "unnamed" for name in names]
+    if len({label.casefold() for label in labels}) == len(labels):
+        return labels
+    return [f"{number}-{label}" for number, label in enumerate(labels, start=1)]
 
 
 def write_files(folder: Path, name: str, files: Mapping[str, bytes]) -> None:

@@ -81,6 +81,13 @@ class Page:
         self._blocks.append({"kind": "table", "rows": list(rows), "header": header, "text": folded_as})
 
     @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """Whatever is added meanwhile shows only once the reader has opened it by its `title`."""
+        self._blocks.append({"kind": "fold", "text": title})
+        yield
+        self._blocks.append({"kind": "end_of_fold"})
+
+    @contextmanager
     def figure(
         self, caption: str, columns: int = 1, rows: int = 1, height: float = 3.2, **layout: Any
     ) -> Iterator[Any]:
