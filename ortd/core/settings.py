@@ -94,8 +94,9 @@ Word = BeforeValidator(_as_word)
 Lead = Annotated[float, Field(ge=0, le=5)]
 #: The settings of `[libet]` that name markers.
 LibetRole = Literal[
-    "start", "movement", "click", "response", "timeout", "void", "first_turn", "closed_loop", "control", "w"
-]
+    "start", "movement", "click", "response", "timeout", "void", "first_turn", "closed_loop", "control", "w",
+    "no_urge",
+]  # fmt: skip
 LIBET_ROLES: tuple[LibetRole, ...] = get_args(LibetRole)
 Reference = Annotated[Literal["none", "average", "bipolar"], Word]
 TaskName = Annotated[str, Word, *_registered_in(TASKS)]
@@ -242,6 +243,10 @@ class LibetSettings(Section):
     closed_loop: Names = ("closed_loop",)
     control: Names = ("control",)
     w: Names = ("w",)
+    #: In place of W, the person says that they felt no urge.
+    no_urge: Names = ("no_urge",)
+    #: A press during the clock's first turn. These are only counted; `void` is what spoils their trial.
+    too_early: Names = ("too_early",)
     #: An EMG channel, whose onsets are then the only movements.
     emg: Name = ""
     #: The channel of the readiness potential.

@@ -79,6 +79,8 @@ class Wait:
     response: float = math.inf
     #: When the person, by their own report, first felt the urge to move.
     w: float = math.inf
+    #: Whether they reported that they had felt none.
+    no_urge: bool = False
     #: Whether a detector scored it from its beginning.
     watched: bool = False
     alarms: list[Alarm] = field(default_factory=list)
@@ -184,6 +186,8 @@ class WaitBook:
                 self._on_kind_of_trial(role, time)
             elif role == "w":
                 self._on_w(time)
+            elif role == "no_urge":
+                self._on_no_urge(time)
             else:
                 self._on_event(role, time)
 
@@ -286,6 +290,12 @@ class WaitBook:
         if len(near) > 1 and wait.self_paced and time - wait.start < _W_SECONDS / 2:
             wait = near[1]
         wait.w = time
+
+    def _on_no_urge(self, time: float) -> None:
+        """The report is about the last wait that had ended by then."""
+        wait = next((wait for wait in self._recent() if wait.end <= time), None)
+        if wait and wait.ending == "movement":
+            wait.no_urge = True
 
 
 def w_time(wait: Wait) -> float | None:
