@@ -4,6 +4,7 @@ docs/settings.md is the users' account of them. A limit with no comment is a gen
 such as milliseconds given for seconds.
 """
 
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -38,7 +39,13 @@ DEFAULT_TTL_CODES = {"hands": TTL_CODES, "libet": LIBET_TTL_CODES}
 #: The length of a window that slides, which the signal that a run has kept is tied to.
 SLIDING_WINDOW_KEYS = ("libet.window",)
 #: On the command line these take `a,b` as a list. Markers do not, since their own names may hold commas.
-COMMA_LISTS = ("signal.channels", "signal.exclude", "signal.triggers", "signal.band", "libet.leads")
+COMMA_LISTS = (
+    "signal.channels", "signal.exclude", "signal.triggers", "signal.band", "signal.reference", "libet.leads",
+)  # fmt: skip
+#: The values of `signal.reference` that are not a list of electrodes.
+ReferenceScheme = Literal["none", "average", "bipolar"]
+#: A word this like one of those is taken for a slip. "Nose" is 0.75 like "none", and is an electrode.
+_SLIP_LIKENESS = 0.8
 
 
 def _as_name(value: Any) -> Any:
@@ -58,6 +65,21 @@ def _as_names(value: Any) -> Any:
 def _as_word(value: Any) -> Any:
     """One of a few fixed words, in whatever case it was typed."""
     return value.strip().casefold() if isinstance(value, str) else value
+
+
+def _as_reference(value: Any) -> Any:
+    """One of the schemes, or else the names of electrodes. A name in brackets is never taken for a slip."""
+    schemes = get_args(ReferenceScheme)
+    names = _as_names(value)
+    if len(names) == 1 and _as_word(names[0]) in schemes:
+        return _as_word(names[0])
+    is_slip = isinstance(value, str) and get_close_matches(_as_word(value), schemes, cutoff=_SLIP_LIKENESS)
+    if is_slip or not names or not all(isinstance(name, str) for name in names):
+        raise PydanticCustomError(
+            "literal_error",
+            "Input should be 'none', 'average' or 'bipolar', or a list of electrodes such as ['M1', 'M2']",
+        )
+    return names
 
 
 def _as_codes(value: Any) -> Any:
@@ -98,7 +120,8 @@ LibetRole = Literal[
     "no_urge",
 ]  # fmt: skip
 LIBET_ROLES: tuple[LibetRole, ...] = get_args(LibetRole)
-Reference = Annotated[Literal["none", "average", "bipolar"], Word]
+#: A scheme, or the electrodes whose mean is the reference.
+Reference = Annotated[ReferenceScheme | tuple[str, ...], BeforeValidator(_as_reference)]
 TaskName = Annotated[str, Word, *_registered_in(TASKS)]
 DecoderName = Annotated[str, Word, *_registered_in(DECODERS)]
 
@@ -131,6 +154,11 @@ class SignalSettings(Section):
     trigger_mask: int = Field(default=0xFFFF, ge=1, le=0xFFFFFFFF)
     #: The level that an analog line's pulses cross. Unless it is given, it is found from the signal.
     trigger_threshold: float | None = None
+
+    @property
+    def reference_electrodes(self) -> tuple[str, ...]:
+        """The electrodes whose mean is the reference, as they were typed. A scheme has none."""
+        return () if isinstance(self.reference, str) else self.reference
 
     @model_validator(mode="after")
     def _band_fits_the_window_rate(self) -> Self:
@@ -247,8 +275,10 @@ class LibetSettings(Section):
     no_urge: Names = ("no_urge",)
     #: A press during the clock's first turn. These are only counted; `void` is what spoils their trial.
     too_early: Names = ("too_early",)
-    #: An EMG channel, whose onsets are then the only movements.
+    #: An EMG channel, or a bipolar pair such as EXG1-EXG2, whose onsets are then the only movements.
     emg: Name = ""
+    #: Instead, a force, glove or accelerometer channel.
+    sensor: Name = ""
     #: The channel of the readiness potential.
     channel: Name = ""
     #: The largest range before the movement of a trial that is averaged.
@@ -276,6 +306,25 @@ class LibetSettings(Section):
     def markers(self) -> tuple[str, ...]:
         """Every marker that has a role in this task."""
         return tuple(name for role in LIBET_ROLES for name in getattr(self, role))
+
+    @property
+    def onset_channel(self) -> str:
+        """The EMG or sensor from which movements are taken. It is empty if they are taken from markers."""
+        return self.emg or self.sensor
+
+    @property
+    def onset_setting(self) -> str:
+        """The setting that names `onset_channel`, for messages."""
+        return "libet.sensor" if self.sensor else "libet.emg"
+
+    @model_validator(mode="after")
+    def _onsets_have_one_source(self) -> Self:
+        if self.emg and self.sensor:
+            raise ValueError(
+                f"emg is {self.emg!r} and sensor is {self.sensor!r}, but movements are taken from one "
+                'channel; leave one out, or set it to ""'
+            )
+        return self
 
 
 class TtlSettings(Section):
