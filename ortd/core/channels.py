@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -131,6 +132,66 @@ def require(wanted: Sequence[str], available: Sequence[str], setting: str) -> li
     return [index for index in picks if index is not None]
 
 
+def _locate_electrode(name: str, available: Sequence[str]) -> int | None:
+    """Like `locate`, and failing that the one channel that a clinical system has made of this name."""
+    (index,) = locate([name], available)
+    if index is not None:
+        return index
+    alike = [index for index, other in enumerate(available) if contact_name(other) == contact_name(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def reference_picks(stream: Stream, signal: SignalSettings) -> list[int]:
+    """The electrodes that `signal.reference` lists, of whatever type. `A1` also finds `EEG A1-Ref`."""
+    picks = {name: _locate_electrode(name, stream.ch_names) for name in signal.reference_electrodes}
+    missing = [name for name, index in picks.items() if index is None]
+    if missing:
+        raise OrtdError(
+            f"signal.reference names {listing(missing)}, but the channels of {stream.name} are "
+            f'{listing(stream.ch_names, _MOST_LISTED)}. It takes "none", "average", "bipolar", or a list of '
+            "electrodes that were recorded."
+        )
+    found = sorted({index for index in picks.values() if index is not None})
+    triggers = locate(signal.triggers, stream.ch_names)
+    for index in found:
+        if stream.ch_types[index] == "stim" or index in triggers:
+            raise OrtdError(f"signal.reference names {stream.ch_names[index]}, which is a trigger channel.")
+    return found
+
+
+def readings_of(name: str, available: Sequence[str]) -> list[tuple[int, ...]]:
+    """What a name may stand for: the channel that has it, or else two that it joins with a hyphen.
+
+    Their own names may hold hyphens, so each hyphen is tried, and there may be several readings or none. If
+    some hyphen has spaces around it, only such ones are.
+    """
+    (index,) = locate([name], available) if name else (None,)
+    if index is not None:
+        return [(index,)]
+    readings = []
+    for hyphen in re.finditer(" - " if " - " in name else "-", name):
+        first = _locate_electrode(name[: hyphen.start()], available)
+        second = _locate_electrode(name[hyphen.end() :], available)
+        if first is not None and second is not None and first != second:
+            readings.append((first, second))
+    return list(dict.fromkeys(readings))
+
+
+class OnsetPicks(NamedTuple):
+    """Where the channels are from which a task takes its movements, if it does and the stream has them."""
+
+    #: One EMG channel, or the two electrodes of a bipolar pair.
+    muscle: tuple[int, ...] = ()
+    sensor: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, stream: Stream, settings: Settings) -> "OnsetPicks":
+        section = getattr(settings, settings.task.paradigm, None)
+        muscles = readings_of(getattr(section, "emg", ""), stream.ch_names)
+        sensors = readings_of(getattr(section, "sensor", ""), stream.ch_names)
+        return cls(muscles[0] if muscles else (), sensors[0] if sensors else ())
+
+
 def trigger_picks(stream: Stream, triggers: Sequence[str]) -> list[int]:
     """The lines that markers are read from: the named ones, or else those of type stim."""
     if triggers:
@@ -158,10 +219,13 @@ def left_out(stream: Stream, signal: SignalSettings) -> dict[str, str]:
     non_neural = not_brain(stream, signal.triggers)
     excluded = set(locate(signal.exclude, stream.ch_names))
     named = set(locate(signal.channels, stream.ch_names))
+    references = {_locate_electrode(name, stream.ch_names) for name in signal.reference_electrodes}
     reasons = {}
     for index, name in enumerate(stream.ch_names):
         if non_neural.get(name) == _WHAT_IT_IS["stim"]:
             reasons[name] = non_neural[name]
+        elif index in references:
+            reasons[name] = "in signal.reference"
         elif index in excluded:
             reasons[name] = "in signal.exclude"
         elif signal.channels and index not in named:
@@ -172,10 +236,11 @@ def left_out(stream: Stream, signal: SignalSettings) -> dict[str, str]:
 
 
 def pick(stream: Stream, signal: SignalSettings, lenient: bool = False) -> tuple[str, ...]:
-    """The named channels, or else every neural one that is not marked bad; never a trigger channel.
+    """The named channels, or else every neural one that is not marked bad; never a trigger or a reference.
 
-    Excluded ones are among them, since they may come back. If `lenient`, any may be absent.
+    Excluded ones are among them, since they may come back. If `lenient`, any but a reference may be absent.
     """
+    reference_picks(stream, signal)
     reasons = left_out(stream, signal.model_copy(update={"exclude": ()}))
     names = tuple(name for name in pick_any(stream, signal.channels, lenient) if name not in reasons)
     if names or lenient:

@@ -16,6 +16,7 @@ from ortd.decoding.kind import kind_of
 from ortd.decoding.model import TrainedModel, TrainingReport, unknown_levels
 from ortd.decoding.training_set import CleanTrials, Example, TrainingSet
 from ortd.signal import quality
+from ortd.signal.electrodes import LOST_WITH_THE_REFERENCE
 from ortd.signal.reference import Montage
 from ortd.signal.window import Bands, fingerprint_channels, n_times
 
@@ -66,7 +67,9 @@ def screened(training_set: TrainingSet) -> CleanTrials:
     channels = screening.good_channels
     clean = [example for example, good in zip(examples, screening.good_trials, strict=True) if good]
     if not channels.any():
-        raise TooFewTrials(quality.why_none_is_usable(screening.verdicts, excluded))
+        why = quality.why_none_is_usable(screening.verdicts, excluded)
+        has_references = bool(settings.signal.reference_electrodes)
+        raise TooFewTrials(f"{why} {LOST_WITH_THE_REFERENCE}" if has_references else why)
     if needs_balance or not clean:
         check_balance(clean, settings, "clean")
 

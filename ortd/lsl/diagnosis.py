@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ortd.core.channels import left_out, pick
+from ortd.core.channels import left_out, pick, reference_picks
 from ortd.core.datatypes import Chunk, Stream
 from ortd.core.errors import OrtdError
 from ortd.core.settings import Settings
@@ -70,6 +70,7 @@ def _sample_problems(stream: Stream, chunks: list[Chunk], settings: Settings) ->
     )
     unused = left_out(stream, settings.signal)
     picks = [index for index, name in enumerate(stream.ch_names) if name not in unused]
+    picks += reference_picks(stream, settings.signal)
     electrode_faults = fault_messages(find_faults(data, stream, picks))
 
     # The survey's verdicts on flat and missing channels would only repeat the electrodes' faults.

@@ -3,10 +3,20 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ortd.core.channels import locate, not_brain, pick, pick_any, plain_name, require
+from ortd.core.channels import (
+    OnsetPicks,
+    locate,
+    not_brain,
+    pick,
+    pick_any,
+    plain_name,
+    reference_picks,
+    require,
+)
 from ortd.core.datatypes import Chunk, Stream
 from ortd.core.errors import OrtdError, listing
 from ortd.core.settings import Settings
+from ortd.signal.electrodes import ReferenceRecord
 from ortd.signal.frontend import FrontEnd
 from ortd.signal.reference import Montage
 from ortd.signal.steps import StepFinder
@@ -18,6 +28,8 @@ class Timeline(NamedTuple):
     name: str
     n_trials_before: int
     stamps: StepFinder
+    #: How each reference electrode fared, for each time that the stream was connected.
+    references: tuple[ReferenceRecord, ...] = ()
 
 
 class ModelChannels(NamedTuple):
@@ -33,6 +45,8 @@ class Acquisition:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.ch_names: tuple[str, ...] = ()
+        #: The electrodes of `signal.reference`, as the latest stream spells them. None is in `ch_names`.
+        self.reference_names: tuple[str, ...] = ()
         #: None while no stream is connected.
         self.front_end: FrontEnd | None = None
         #: For the checks: every stream so far, and what each of their channels is that is not brain.
@@ -41,6 +55,24 @@ class Acquisition:
         #: A run of format 1 read even the channels that served as triggers, and must keep its scores.
         self.follows_format_1 = False
         self._stamps: StepFinder | None = None
+
+    @property
+    def names_read(self) -> tuple[str, ...]:
+        """Every electrode whose signal reaches a decoder."""
+        return (*self.ch_names, *self.reference_names)
+
+    @property
+    def references_with_signal(self) -> list[str]:
+        """The reference electrodes, less any that is all zeros, as the amplifier's own reference is."""
+        records = self.front_end.electrodes.references if self.front_end else []
+        return [record.name for record in records if not record.is_zero]
+
+    def _set_apart(self, stream: Stream) -> list[str]:
+        """The channels that have another job. A lone EMG channel stays: stored detectors have its row."""
+        muscle, sensor = OnsetPicks.of(stream, self.settings)
+        pair = muscle if len(muscle) > 1 else ()
+        picks = (*reference_picks(stream, self.settings.signal), *pair, *sensor)
+        return [stream.ch_names[index] for index in picks]
 
     def _names_afresh(self, stream: Stream, model: ModelChannels | None) -> tuple[str, ...]:
         """The model's channels first, and then the others that the settings choose."""
@@ -51,8 +83,12 @@ class Acquisition:
         else:
             chosen = pick(stream, signal, may_be_absent)
         of_model = model.names if model else ()
-        taken = {plain_name(name) for name in of_model}
-        return (*of_model, *(name for name in chosen if plain_name(name) not in taken))
+        set_apart = self._set_apart(stream)
+        taken = {plain_name(name) for name in (*of_model, *set_apart)}
+        names = (*of_model, *(name for name in chosen if plain_name(name) not in taken))
+        if set_apart and not names:
+            raise OrtdError(f"{stream.name} has no electrode to read beside {listing(set_apart)}.")
+        return names
 
     def _require(self, stream: Stream, names: Sequence[str], needed_by: str) -> None:
         excused = {plain_name(name) for name in self.settings.signal.exclude}
@@ -83,6 +119,7 @@ class Acquisition:
         elif keeps_names:
             self._require(stream, names, "earlier trials")
         Montage(signal.reference, names)  # This refuses an impossible reference now, not after calibration.
+        self.reference_names = tuple(stream.ch_names[index] for index in reference_picks(stream, signal))
         self.ch_names = names
         self.not_brain |= not_brain(stream, signal.triggers)
 
@@ -97,6 +134,9 @@ class Acquisition:
         if self._stamps is None or self._stamps.sfreq != stream.sfreq:
             self._stamps = StepFinder(stream.sfreq)
             self.timelines.append(Timeline(stream.name, n_trials, self._stamps))
+        timeline = self.timelines[-1]
+        references = (*timeline.references, *front_end.electrodes.references)
+        self.timelines[-1] = timeline._replace(references=references)
 
     def feed(self, chunk: Chunk) -> Iterator[FrontEnd]:
         """Take in a chunk a piece at a time, and yield the front end after each, so that it can be read."""

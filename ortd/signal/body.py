@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ortd.core.channels import NEURAL_TYPES, channel_type, contact_name, site_name
+from ortd.core.channels import NEURAL_TYPES, OnsetPicks, channel_type, contact_name, site_name
 from ortd.core.datatypes import Array, Stream
 from ortd.core.scalp import electrodes_at, is_scalp
 from ortd.signal.behaviour import has_a_cap, is_on_a_cap
@@ -86,13 +86,23 @@ class BodySignals:
     """Derives each part's signals from a stream's samples.
 
     Channels that are excluded or marked bad are read too: labs mark a channel so to keep it out of a decoder.
+    What the settings say of a channel outranks its type: the `references` are electrodes, and the `onsets`
+    are a muscle or a sensor.
     """
 
-    def __init__(self, stream: Stream, set_aside: Collection[str] = ()) -> None:
-        kinds = list(enumerate(stream.ch_types))
+    def __init__(
+        self,
+        stream: Stream,
+        set_aside: Collection[str] = (),
+        references: Collection[int] = (),
+        onsets: OnsetPicks | None = None,
+    ) -> None:
+        muscle, sensor = onsets or OnsetPicks()
+        has_a_job = {*references, *muscle, *sensor}
+        kinds = [(index, kind) for index, kind in enumerate(stream.ch_types) if index not in has_a_job]
         eog = [index for index, kind in kinds if kind == "eog"]
-        emg = [index for index, kind in kinds if kind == "emg"]
-        sensors = _sensors(stream, set_aside)
+        emg = sorted([*muscle[:1], *(index for index, kind in kinds if kind == "emg")])
+        sensors = sorted({*_sensors(stream, set_aside)} - has_a_job | {*sensor})
         sites = {site_name(name): index for index, name in enumerate(stream.ch_names)}
         sites |= {site: stream.ch_names.index(name) for site, name in stream.sites}
         # Electrodes are read even beside an EOG, which shows only one direction.
@@ -103,13 +113,14 @@ class BodySignals:
             return tuple(stream.ch_names[index] for index in picks)
 
         pair_names = (" - ".join(named([left, right])) for left, right in pairs)
+        muscle_names = tuple("-".join(named([*muscle] if index in muscle else [index])) for index in emg)
         #: The channels of each part, in the order of the columns.
         self.names: dict[BodyPart, tuple[str, ...]] = {
             "eyes": (*named(eog), *pair_names),
             "forehead": named(forehead),
             "sensors": named(sensors),
-            "muscle_voltage": named(emg),
-            "muscles": named(emg),
+            "muscle_voltage": muscle_names,
+            "muscles": muscle_names,
             "sensor_activity": named(sensors),
         }
         self.n_columns = sum(map(len, self.names.values()))
@@ -118,12 +129,23 @@ class BodySignals:
         self._right_picks = [right for _, right in pairs]
         self._activity_picks = [*emg, *sensors]
         self._scales = np.array(stream.scales, np.float32)
+        self._bipolar_muscle = muscle if len(muscle) > 1 else None
+
+    def _with_bipolar_muscle(self, data: Array) -> Array:
+        """The samples, with the pair's difference in the place and the unit of its first electrode."""
+        if self._bipolar_muscle is None:
+            return data
+        first, second = self._bipolar_muscle
+        data = data.astype(np.float64)
+        data[:, first] -= data[:, second] * (self._scales[second] / self._scales[first])
+        return data
 
     def columns(self, data: Array, before: Array) -> Array:
         """All the parts side by side (samples, n_columns).
 
         `data` is the stream's (samples, channels), and `before` (1, channels) is the sample that precedes it.
         """
+        data, before = self._with_bipolar_muscle(data), self._with_bipolar_muscle(before)
         levels = data[:, self._level_picks].astype(np.float32) * self._scales[self._level_picks]
         levels[:, self._pair_columns] -= data[:, self._right_picks] * self._scales[self._right_picks]
         steps = np.diff(data[:, self._activity_picks], axis=0, prepend=before[:, self._activity_picks])

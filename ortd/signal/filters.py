@@ -9,6 +9,7 @@ from scipy.signal import butter, ellip, sosfilt
 
 from ortd.core.datatypes import Array, Mask
 from ortd.core.errors import OrtdError
+from ortd.signal.electrodes import ElectrodeReader
 
 #: The pass band of each rhythm.
 RHYTHMS_HZ = {"mu": (8.0, 13.0), "beta": (13.0, 33.0), "gamma": (70.0, 150.0)}
@@ -160,15 +161,15 @@ class HighGamma:
     envelope they can still be re-referenced.
     """
 
-    def __init__(self, sfreq: float, block_size: int, picks: Array, scales: Array) -> None:
+    def __init__(self, sfreq: float, block_size: int, reader_at: Callable[[float], ElectrodeReader]) -> None:
+        """`reader_at` gives a new reader of the electrodes, for samples at a given rate."""
         # The signal is first averaged in small blocks, a whole number of which make one of the working rate.
         divisors = [size for size in range(1, block_size + 1) if block_size % size == 0]
         small_size = max(size for size in divisors if size == 1 or sfreq / size >= _GAMMA_SFREQ)
         self._average = BlockAverage(small_size)
-        self._condition = Conditioner(len(picks))
-        self._filter = CausalFilter(rhythm_filters(sfreq / small_size)["gamma"], len(picks))
-        self._picks = picks
-        self._scales = scales
+        self._read = reader_at(sfreq / small_size)
+        self._condition = Conditioner(self._read.n_electrodes)
+        self._filter = CausalFilter(rhythm_filters(sfreq / small_size)["gamma"], self._read.n_electrodes)
         self._decimation = block_size // small_size
         self._n_filtered = 0
 
@@ -176,8 +177,8 @@ class HighGamma:
         """High gamma (blocks, picks) in microvolts, from the stream's (samples, channels)."""
         blocks, _ = self._average(data)
         if not len(blocks):
-            return np.zeros((0, len(self._picks)))
+            return np.zeros((0, self._read.n_electrodes))
         first_kept = (-1 - self._n_filtered) % self._decimation
         self._n_filtered += len(blocks)
-        values, _, _ = self._condition(blocks.take(self._picks, axis=1) * self._scales)
+        values, _, _ = self._condition(self._read(blocks))
         return self._filter(values)[first_kept :: self._decimation]

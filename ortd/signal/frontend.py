@@ -2,7 +2,8 @@
 
 1. A chunk is split into *pieces* of at most a second, with no break in their stamps.
 2. A fast signal is averaged down to the working rate. Each sample at that rate is a *block*.
-3. The chosen channels are turned into microvolts, and lose their offset and any missing values.
+3. The chosen channels are turned into microvolts, against any reference electrodes. They lose their offset
+   and any missing values.
 4. Each band is filtered causally into a ring buffer.
 5. The sample clock says when each block was taken, and a window is read from the buffers, back from its
 cut-off.
@@ -24,6 +25,7 @@ from ortd.core.scalp import is_scalp
 from ortd.core.settings import Settings
 from ortd.signal import quality
 from ortd.signal.clock import BREAK_SECONDS, HISTORY_SECONDS, Placement, SampleClock, split_at_breaks
+from ortd.signal.electrodes import ElectrodeReader
 from ortd.signal.filters import (
     RHYTHMS_HZ,
     SLOWER_EDGE_HZ,
@@ -96,11 +98,10 @@ class FrontEnd:
         self._signal = settings.signal
         self._length = settings.task.window
         self._sliding_window = sliding_window
-        # A channel that the stream lacks is read as its first one, times zero.
-        self._picks = np.array([pick or 0 for pick in picks])
-        self._scales = np.array([0.0 if pick is None else stream.scales[pick] for pick in picks])
         self._block_size = max(1, int(stream.sfreq / WORKING_SFREQ))
         self._working_sfreq = stream.sfreq / self._block_size
+        self._reader_at = partial(ElectrodeReader, stream, picks, settings.signal)
+        self.electrodes = self._reader_at(self._working_sfreq)
 
         self._designs = band_filters(settings, self._working_sfreq, with_rhythms)
         # On the scalp, high gamma is mostly muscle.
@@ -125,7 +126,7 @@ class FrontEnd:
         self._restart_filters()
 
     def _clear_buffers(self) -> None:
-        shape = (len(self._picks),)
+        shape = (self.electrodes.n_electrodes,)
         self.clock = SampleClock(self._sfreq, self._block_size, self._capacity, self._signal.max_gap)
         self._bands = {name: Ring(self._capacity, shape, np.float32) for name in self.band_names}
         self._steps = Ring(self._capacity, shape, np.float32)
@@ -137,14 +138,15 @@ class FrontEnd:
 
     def _restart_filters(self) -> None:
         self._average = BlockAverage(self._block_size)
-        self._condition = Conditioner(len(self._picks))
-        self._filters = {name: CausalFilter(sos, len(self._picks)) for name, sos in self._designs.items()}
+        n_electrodes = self.electrodes.n_electrodes
+        self._condition = Conditioner(n_electrodes)
+        self._filters = {name: CausalFilter(sos, n_electrodes) for name, sos in self._designs.items()}
         self._framer = None
         if self._sliding_window is not None:
             self._framer = Framer(self._working_sfreq, self._sliding_window, self._signal.max_gap)
         self._gamma = None
         if "gamma" in self.band_names:
-            self._gamma = HighGamma(self._sfreq, self._block_size, self._picks, self._scales)
+            self._gamma = HighGamma(self._sfreq, self._block_size, self._reader_at)
 
     def feed(self, chunk: Chunk) -> Iterator[None]:
         """Take in a chunk a piece at a time, yielding after each so that due windows can be cut."""
@@ -177,7 +179,7 @@ class FrontEnd:
             self._deferred["gamma"] = partial(self._filter, "gamma", self._gamma, piece.data)
         if len(blocks):
             self.peri_event.add(blocks, stamps[block_ends])
-            values, steps, missing = self._condition(blocks.take(self._picks, axis=1) * self._scales)
+            values, steps, missing = self._condition(self.electrodes(blocks))
             self._unframed = block_stamps, values, missing
             self._deferred["quality"] = partial(self._keep_quality, steps, missing)
             if missing is not None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ortd.core.channels import left_out
+from ortd.core.channels import OnsetPicks, left_out, reference_picks
 from ortd.core.datatypes import TIME_EPSILON, Array, Marker, Stream
 from ortd.core.settings import Settings
 from ortd.signal.body import BodyPart, BodySignals
@@ -35,8 +35,9 @@ _PORTION_SECONDS = 4.0
 class PeriEventSignal(NamedTuple):
     """Each array is (bins, channels) in microvolts, and NaN where there was no signal.
 
-    `around` holds the decoder's electrodes on both sides of go. The signals of the `body` end at the cut-off,
-    and `names` has their channels. The `markers` are those before the cut-off, in seconds from it.
+    `around` holds the decoder's electrodes on both sides of go, with the recording's own reference. The
+    signals of the `body` end at the cut-off, and `names` has their channels. The `markers` are those before
+    the cut-off, in seconds from it.
     """
 
     around: Array
@@ -63,7 +64,12 @@ class BodyAndBrainChannels:
     """Puts the decoder's electrodes and the body's signals side by side, as the columns of one array."""
 
     def __init__(self, stream: Stream, picks: Sequence[int | None], settings: Settings) -> None:
-        self._body = BodySignals(stream, set_aside=left_out(stream, settings.signal))
+        self._body = BodySignals(
+            stream,
+            set_aside=left_out(stream, settings.signal),
+            references=reference_picks(stream, settings.signal),
+            onsets=OnsetPicks.of(stream, settings),
+        )
         self.names = self._body.names
         self._task = settings.task
         self._picks = [pick or 0 for pick in picks]

@@ -1,4 +1,8 @@
-"""Re-referencing. It commutes with filtering, so it is done on windows, where bad electrodes are known."""
+"""The average and the bipolar reference, and any reference in words.
+
+They commute with filtering, so they are applied to windows, where the bad electrodes are known. A list of
+reference electrodes needs no such knowledge, and has been subtracted by then (electrodes.py).
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,6 +13,20 @@ from ortd.core.channels import contact_name
 from ortd.core.datatypes import Array, Mask
 from ortd.core.errors import OrtdError, listing
 from ortd.core.settings import Reference
+
+_SCHEMES_IN_WORDS = {
+    "none": "the recording's own reference",
+    "average": "the average of the good electrodes",
+    "bipolar": "the neighbouring contact, in bipolar pairs",
+}
+
+
+def describe_reference(reference: Reference) -> str:
+    """The words that end "The signal was referred to", such as "the mean of M1 and M2"."""
+    if isinstance(reference, str):
+        return _SCHEMES_IN_WORDS[reference]
+    *others, last = dict.fromkeys(reference)
+    return f"the mean of {', '.join(others)} and {last}" if others else last
 
 
 def bipolar_pairs(ch_names: Sequence[str], literal: bool = False) -> list[tuple[int, int]]:

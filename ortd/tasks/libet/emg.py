@@ -1,4 +1,4 @@
-"""The onsets of movements, from an EMG channel. One reader serves files and live streams.
+"""The onsets of movements, from an EMG channel or a bipolar pair. One reader serves files and live streams.
 
 The channel is rid of mains hum, high-passed, and measured as its root mean square in bins of 20 ms. Each bin
 is compared with the resting amplitude. The muscle stirs at twice that amplitude, and is clearly active at
@@ -19,9 +19,9 @@ import math
 import numpy as np
 from scipy.signal import butter, iirnotch, sosfilt, tf2sos
 
-from ortd.core.channels import require
+from ortd.core.channels import readings_of, require
 from ortd.core.datatypes import Array, Chunk, Marker, Stream
-from ortd.core.errors import OrtdError
+from ortd.core.errors import OrtdError, listing
 from ortd.signal.filters import BlockAverage, CausalFilter, Conditioner
 
 EMG_ONSET = "emg_onset"
@@ -66,14 +66,25 @@ _QRS_RATIO = 3.0
 _QRS_BINS = 3
 
 
-def check_muscle(stream: Stream, channel: str) -> int:
-    """The index of the EMG channel. Refuses a stream in which no onset could be found."""
-    (index,) = require([channel], stream.ch_names, "libet.emg")
+def _muscle_picks(stream: Stream, channel: str) -> list[int]:
+    """Where the EMG channel is, or the two of a pair. Refuses a stream in which no onset could be found."""
+    readings = readings_of(channel, stream.ch_names)
+    if not readings:
+        try:
+            require([channel], stream.ch_names, "libet.emg")
+        except OrtdError as error:
+            raise OrtdError(f"{error} Name one, or two different ones joined by a hyphen.") from None
+    if len(readings) > 1:
+        pairs = (f"{stream.ch_names[first]} less {stream.ch_names[second]}" for first, second in readings)
+        raise OrtdError(
+            f"libet.emg = {channel} could be more than one pair: {listing(pairs)}. Put spaces around the "
+            "hyphen that joins the two."
+        )
     if stream.sfreq < _LEAST_SFREQ:
         raise OrtdError(
             f"EMG onsets need {_LEAST_SFREQ:g} Hz or more; {stream.name} has {stream.sfreq:g} Hz."
         )
-    return index
+    return list(readings[0])
 
 
 def _high_pass(sfreq: float) -> Array:
@@ -121,7 +132,9 @@ class MuscleReader:
     """
 
     def __init__(self, stream: Stream, channel: str, delay: float) -> None:
-        self._index = check_muscle(stream, channel)
+        self._picks = _muscle_picks(stream, channel)
+        #: Turns a pair's second electrode into the numbers of its first.
+        self._gain = stream.scales[self._picks[-1]] / stream.scales[self._picks[0]]
         self._delay = delay
         samples_a_bin = round(_BIN_SECONDS * stream.sfreq)
         self._bin_seconds = samples_a_bin / stream.sfreq
@@ -147,8 +160,14 @@ class MuscleReader:
         self._last_clear_at = -math.inf
         self._is_moving = False
 
+    @np.errstate(invalid="ignore", over="ignore")
+    def _voltage(self, chunk: Chunk) -> Array:
+        """The channel, or the pair's difference (samples, 1)."""
+        leads: Array = chunk.data[:, self._picks].astype(np.float64)
+        return leads if len(self._picks) == 1 else leads[:, :1] - self._gain * leads[:, 1:]
+
     def __call__(self, chunk: Chunk) -> list[Marker]:
-        values, _, _ = self._condition(chunk.data[:, [self._index]].astype(np.float64))
+        values, _, _ = self._condition(self._voltage(chunk))
         powers, last_samples = self._average(self._filter(values) ** 2)
         ends = chunk.stamps[last_samples].tolist()
         amplitudes = np.sqrt(powers[:, 0]).tolist()

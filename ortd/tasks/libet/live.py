@@ -13,12 +13,12 @@ from ortd.service.runtime.listener import SentAnswer
 from ortd.service.runtime.live_task import CalibrationProgress, LiveTask
 from ortd.service.runtime.session import Session
 from ortd.tasks.libet.detection.detector import Detector
-from ortd.tasks.libet.emg import MuscleReader, check_muscle
 from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation.behaviour import trials_of
 from ortd.tasks.libet.journal import DETECTOR_SUFFIX
 from ortd.tasks.libet.learner import job_for
 from ortd.tasks.libet.metrics import ALARMS_RAISED
+from ortd.tasks.libet.onsets import OnsetReader, check_one_job_each, onset_reader
 from ortd.tasks.libet.waits import Alarm, Wait
 
 
@@ -31,7 +31,7 @@ class LiveLibet(LiveTask[AlarmEngine]):
 
     def __init__(self, session: Session, engine: AlarmEngine) -> None:
         super().__init__(session, engine)
-        self._muscle: MuscleReader | None = None
+        self._read_onsets: OnsetReader | None = None
         #: The last of the waits that a detector is being trained on.
         self._last_trained_on: Wait | None = None
         engine.send = self._send
@@ -44,18 +44,19 @@ class LiveLibet(LiveTask[AlarmEngine]):
 
     def check_stream(self, stream: Stream) -> None:
         settings = self.engine.settings
-        if settings.libet.emg:
-            check_muscle(stream, settings.libet.emg)
+        onset_reader(stream, settings)  # This refuses a stream that could give no onsets.
+        check_one_job_each(stream, settings)
         if settings.libet.channel and settings.signal.reference != "bipolar":
             require([settings.libet.channel], stream.ch_names, "libet.channel")
 
     def connected(self, stream: Stream) -> None:
-        settings = self.engine.settings
-        if settings.libet.emg:
-            self._muscle = MuscleReader(stream, settings.libet.emg, settings.signal.delay)
+        self._read_onsets = onset_reader(stream, self.engine.settings)
 
     def markers_in(self, chunk: Chunk) -> list[tuple[Marker, str]]:
-        return [(onset, "emg") for onset in self._muscle(chunk)] if self._muscle else []
+        if self._read_onsets is None:
+            return []
+        source = "sensor" if self.engine.settings.libet.sensor else "emg"
+        return [(onset, source) for onset in self._read_onsets(chunk)]
 
     def before_change(self) -> None:
         self.session.log("frames", count=self.engine.n_frames)

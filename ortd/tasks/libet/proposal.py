@@ -142,7 +142,7 @@ def propose_libet(recordings: Sequence[Recording], libet: LibetSettings, is_chos
     labels = dict.fromkeys(marker.label for marker in markers)
     times = _candidates(markers)
     movement = tuple(label for label in labels if matches(label, libet.movement))
-    if not movement and times and not libet.emg:
+    if not movement and times and not libet.onset_channel:
         movement = _movement(times)
         if not (is_chosen or _is_the_only_movement(movement, times)):
             return {}
@@ -156,6 +156,8 @@ def propose_libet(recordings: Sequence[Recording], libet: LibetSettings, is_chos
     proposed: dict[str, Any] = {
         role: list(each) for role, each in (("start", start), ("movement", movement)) if each
     }
+    if libet.sensor:
+        return proposed | {"sensor": libet.sensor}
     if libet.emg or (is_chosen and muscles and not movement):
         return proposed | {"emg": libet.emg or muscles[0]}
     if not movement:
@@ -175,9 +177,10 @@ def inspect_waits(subject: Subject, is_chosen: bool) -> Inspection:
     if waits:
         found += f", after a median wait of {np.median([wait.length for wait in waits]):.1f} s"
     proposed = propose_libet(recordings, libet, is_chosen)
+    are_counted = (is_chosen or waits) and not libet.onset_channel
     return Inspection(
-        facts={} if libet.emg else {"n_movements": len(waits)},
-        rows=[["Movements, with these settings", found]] if (is_chosen or waits) and not libet.emg else [],
+        facts={} if libet.onset_channel else {"n_movements": len(waits)},
+        rows=[["Movements, with these settings", found]] if are_counted else [],
         notes=[],
         proposed={"libet": proposed} if proposed else {},
         has_trials=bool(waits),

@@ -16,8 +16,8 @@ from ortd.io.recording import Epochs, Recording
 from ortd.io.spans import good_signal, spans_of_all
 from ortd.signal.frames import Frames
 from ortd.signal.window import SLOW_SFREQ
-from ortd.tasks.libet.emg import EMG_ONSET, MuscleReader
 from ortd.tasks.libet.engine import AlarmEngine
+from ortd.tasks.libet.onsets import check_one_job_each, onset_label, onset_reader
 from ortd.tasks.libet.waits import Wait, roles_of
 
 #: Only the analysis reads these settings, so they change no alarm.
@@ -30,11 +30,13 @@ _MOST_LABELS_SHOWN = 30
 _LONGEST_LABEL_SHOWN = 60
 
 
-def _add_emg_onsets(recording: Recording, settings: Settings) -> None:
-    """Add a marker at each onset of the EMG, in place of any such markers that the recording has."""
-    reader = MuscleReader(recording.stream, settings.libet.emg, settings.signal.delay)
-    onsets = [marker for chunk in recording.chunks() for marker in reader(chunk)]
-    recording.markers = [marker for marker in recording.markers if marker.label != EMG_ONSET] + onsets
+def _add_onsets(recording: Recording, settings: Settings) -> None:
+    """Add a marker at each onset of any EMG or sensor, in place of those that the recording has."""
+    reader = onset_reader(recording.stream, settings)
+    if reader is not None:
+        label = onset_label(settings.libet)
+        onsets = [marker for chunk in recording.chunks() for marker in reader(chunk)]
+        recording.markers = [marker for marker in recording.markers if marker.label != label] + onsets
 
 
 def _is_required(role: LibetRole, libet: LibetSettings) -> bool:
@@ -51,6 +53,11 @@ def _require_markers(sources: Sequence[Recording], libet: LibetSettings) -> None
     names = listing(source.name for source in sources)
     if libet.emg and "movement" not in present_roles:
         raise OrtdError(f"libet.emg = {libet.emg} shows no burst of five times its resting level in {names}.")
+    if libet.sensor and "movement" not in present_roles:
+        raise OrtdError(
+            f"libet.sensor = {libet.sensor} shows no swing of six times its resting one in {names}. If it is "
+            "a switch, which has only two levels, name it in signal.triggers instead."
+        )
     roles: tuple[LibetRole, ...] = ("movement", *LIBET_ROLES)
     for role in roles:
         if role in present_roles or not _is_required(role, libet):
@@ -61,7 +68,7 @@ def _require_markers(sources: Sequence[Recording], libet: LibetSettings) -> None
             f"The markers in {names} are: {listing(labels, _MOST_LABELS_SHOWN)}."
         )
         if role == "movement":
-            message += " Name the right one, or an EMG channel in libet.emg."
+            message += " Name the right one, or an EMG channel in libet.emg, or a sensor in libet.sensor."
         raise OrtdError(message)
 
 
@@ -103,7 +110,7 @@ def play_recording(engine: AlarmEngine, recording: Recording, progress: Progress
         # A marker can end only the last wait, and may then open another.
         _void_if_covered(engine.waits[max(n_earlier_waits, len(engine.waits) - 2) :], bad_spans)
 
-    for frames in engine.frames_of(good_signal(recording, engine.ch_names)):
+    for frames in engine.frames_of(good_signal(recording, engine.acquisition.names_read)):
         frames.raw[_reaches(frames, at_joins)] = np.nan
         # A window with a bad span in it counts as a gap, so no artefact limits are learned from it.
         frames.whole[_reaches(frames, bad_spans, libet.window - 1 / SLOW_SFREQ)] = False
@@ -129,10 +136,10 @@ def continuous(sources: Sequence[Recording | Epochs]) -> list[Recording]:
 
 
 def prepare_recordings(recordings: Sequence[Recording], settings: Settings) -> None:
-    """Find the EMG's onsets if they are the movements, and refuse what the settings cannot be met from."""
-    if settings.libet.emg:
-        for recording in recordings:
-            _add_emg_onsets(recording, settings)
+    """Find any onsets that are the movements, and refuse what the settings cannot be met from."""
+    for recording in recordings:
+        check_one_job_each(recording.stream, settings)
+        _add_onsets(recording, settings)
     _require_markers(recordings, settings.libet)
     channel = settings.libet.channel
     for recording in recordings:

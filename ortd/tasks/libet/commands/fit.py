@@ -10,7 +10,7 @@ from typer import Argument, Option
 from ortd.cli.options import Config, Events, Jobs, Json, Report, Seed, Set
 from ortd.cli.paths import input_file, input_files
 from ortd.core.errors import listing
-from ortd.tasks.libet.commands.options import Emg
+from ortd.tasks.libet.commands.options import Emg, Sensor
 
 if TYPE_CHECKING:
     from ortd.accumulators.people import Person
@@ -91,6 +91,7 @@ def run(
     ] = None,
     channel: Annotated[str | None, Option(help="Its channel; by default Cz, or the most negative.")] = None,
     emg: Emg = None,
+    sensor: Sensor = None,
     sfreq: Annotated[float | None, Option(min=1, help="Its rate, if the table has no time column.")] = None,
     zero: Annotated[int | None, Option(help="Its sample at the movement, from 0, likewise.")] = None,
     rp_as: Annotated[Reading, Option(help="What the potential is, in the accumulator.")] = Reading.OUTPUT,
@@ -125,6 +126,8 @@ def run(
         settings = read_overrides(config, assignments or [])
         if emg:
             settings["libet.emg"] = emg
+        if sensor:
+            settings["libet.sensor"] = sensor
         if channel and not rp:  # With --rp, the channel is one of that file's.
             settings["libet.channel"] = channel
         inputs = from_recordings(waits, settings, events or [])

@@ -11,6 +11,7 @@ from ortd.core.channels import plain_name
 from ortd.core.datatypes import Array
 from ortd.core.scalp import is_scalp, site
 from ortd.core.settings import Reference
+from ortd.signal.reference import describe_reference
 from ortd.tasks.libet.evaluation.epochs import TIMES, MovementEpochs
 
 #: Cz and its neighbours, which caps often use as the reference.
@@ -38,8 +39,17 @@ def _size(epochs: Array) -> float:
     return float(np.median(whole)) if len(whole) else np.nan
 
 
+def _of_electrodes(reference: tuple[str, ...]) -> str:
+    """Subtracting these has undone the recording's own reference, so only they matter."""
+    if is_scalp(reference) and any(site(name) in _NEAR_THE_VERTEX for name in reference):
+        return f"signal.reference is {describe_reference(reference)}. {_AT_THE_VERTEX}"
+    return ""
+
+
 def reference_in_words(epochs: MovementEpochs, reference: Reference) -> str:
     """What the settings, the names or the signal show of such a reference, or nothing."""
+    if not isinstance(reference, str):
+        return _of_electrodes(reference)
     if reference == "average":
         return f"signal.reference is average, which {_AVERAGE}"
     second_sites = {_second_site(name) for name in epochs.names} - {""}
