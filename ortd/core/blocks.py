@@ -5,8 +5,8 @@ has no role in a task, whatever the settings name: `ortd-block 2 mode=classic pr
 """
 
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 from ortd.core.datatypes import Marker
@@ -61,6 +61,11 @@ class MarkedBlock(NamedTuple):
             practice=bool(parts["practice"]),
             continued=bool(parts["continued"]),
         )
+
+
+def is_block_entry(entry: Mapping[str, Any]) -> bool:
+    """Whether a block begins with this entry of a run's journal, in whichever task."""
+    return bool(entry["type"] == "game" or entry["type"].endswith("_block"))
 
 
 def blocks_among(markers: Iterable[Marker]) -> list[tuple[float, MarkedBlock]]:

@@ -13,7 +13,7 @@ from ortd.core.channels import microvolts_per
 from ortd.core.errors import OrtdError, listing, suggestion
 from ortd.core.files import read_text
 from ortd.core.presets import presets
-from ortd.core.requests import Origin, TracedOverrides
+from ortd.core.requests import BLOCKS_KEY, HOW_TO_LIST_BLOCKS, Origin, TracedOverrides
 from ortd.core.settings import COMMA_LISTS, DEFAULT_TTL_CODES, TTL_CODES, Settings
 
 #: Changes to settings, by dotted key: {"task.lead": 0.2}.
@@ -131,6 +131,8 @@ def _with_the_tasks_ttl_codes(settings: Settings) -> Settings:
 
 def _check_override(key: str, value: Any, known_keys: Collection[str]) -> None:
     """Refuse a key that is no setting, and a true or false, which pydantic would take for 1 or 0."""
+    if key.split(".")[0] in (BLOCKS_KEY, f"{BLOCKS_KEY}s"):
+        raise OrtdError(f"There is no setting {key}. {HOW_TO_LIST_BLOCKS}")
     if key not in known_keys:
         same_name = [known for known in known_keys if known.split(".")[1] == key.split(".")[-1]]
         hint = f" Did you mean {same_name[0]}?" if same_name else suggestion(key, known_keys)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ortd.core.blocks import MarkedBlock
+from ortd.core.blocks import MarkedBlock, is_block_entry
 
 #: The block is taken to begin so many seconds before its first marker.
 _HEAD_START = 0.001
@@ -14,7 +14,7 @@ def with_block_markers(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
     n_blocks = 0
     unmarked = None
     for entry in entries:
-        if entry["type"] == "game" or entry["type"].endswith("_block"):
+        if is_block_entry(entry):
             n_blocks += 1
             options = entry.get("options", {})
             mode = options.get("mode") or options.get("opponent", "")

@@ -11,6 +11,7 @@ from scipy.stats import ks_2samp
 from ortd.tasks.libet.clock.block import ClockBlock
 from ortd.tasks.libet.clock.clicks import matched_time
 from ortd.tasks.libet.clock.options import ClockOptions
+from ortd.tasks.libet.clock.saved import saved_block
 from ortd.tasks.libet.waits import Alarm, Wait
 
 
@@ -43,6 +44,52 @@ def test_a_classic_trial_with_w_across_the_top_of_the_dial():
     task.report(58 / 60, 20)  # The press was at 2 on the dial, and each of its 60 steps is 50 ms.
     assert sent(task) == [("first_turn", 10), ("start", 13), ("movement", 16.1), ("w", 15.9)]
     assert task.phase == "over"
+
+
+def move(task, now):
+    """Play a trial up to the question on W."""
+    start = begin(task, now)
+    task.press(start + 1, start + 1)
+    task.tick(start + 3)
+
+
+def after_a_crash(task):
+    """The block as it is taken up from its journal."""
+    entries = [{"type": "libet_block", "options": task.options.model_dump(mode="json")}]
+    entries += [{"type": "libet_trial", "trial": trial.model_dump(mode="json")} for trial in task.trials]
+    entries += [{"type": "libet_state", **task.state().model_dump(mode="json")}]
+    again = task_for(**task.options.model_dump())
+    again.restore(saved_block(entries), -1)
+    return again
+
+
+def test_no_urge_is_kept_apart_from_a_question_that_a_pause_or_a_crash_left_unanswered():
+    task = task_for(trials=3)
+    move(task, 0)
+    task.report(None, 9)
+    assert sent(task)[-1] == ("no_urge", 9)
+    move(task, 10)
+    task.pause(19)
+    assert "void" not in dict(sent(task))
+    task = after_a_crash(task)
+    assert (task.phase, task.view().number, task.view().resumed) == ("paused", 3, True)
+    task.resume(20)
+    move(task, 30)
+    task = after_a_crash(task)
+    assert task.phase == "over"
+    assert [(trial.no_urge, trial.w_time) for trial in task.trials] == [(True, None), *[(False, None)] * 2]
+
+
+@pytest.mark.parametrize("crash_after", range(1, 8))
+def test_closed_loop_and_control_stay_balanced_through_a_crash(crash_after):
+    task = task_for(mode="closed_loop", trials=8, report_w=False)
+    for number in range(8):
+        if number == crash_after:
+            begin(task, 100 * number - 50)  # This wait is still open, and is played again.
+            task = after_a_crash(task)
+        move(task, 100 * number)
+    kinds = [trial.kind for trial in task.trials]
+    assert (task.phase, kinds[:4].count("control"), kinds[4:].count("control")) == ("over", 2, 2)
 
 
 def test_a_press_in_the_first_turn_and_a_lost_signal_cost_no_trial():

@@ -146,6 +146,7 @@ def test_a_person_at_the_keyboard_reports_w_on_the_dial(tmp_path):
             assert play_a_trial(subject, press_during="start") == "report"
             dial = subject.locator("#dial").bounding_box()
             subject.mouse.click(dial["x"] + 0.9 * dial["width"], dial["y"] + dial["height"] / 2)
+            subject.keyboard.press("Enter")
             shows(subject, "over")
         await_journal(service, tmp_path / "run")
         (trial,) = until(lambda: [own for own in service.get("/v1/libet")["trials"] if own["w_time"]])

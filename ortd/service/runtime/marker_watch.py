@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
+from ortd.core.blocks import BLOCK_WORD
 from ortd.core.datatypes import Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.core.markers import matches
@@ -95,6 +96,8 @@ class MarkerWatch(Listener):
         label = marker.label
         settings = self._session.settings
         self._tally(label, source, arrived)
+        if BLOCK_WORD in label:  # It needs no role, and can be given none.
+            return
         has_room = label in self._between_trials or len(self._between_trials) < _MOST_LABELS
         # A game's practice rounds open no trial, and its response box sends markers that need no role.
         if source == "game" or self._opens_a_trial(label, settings):

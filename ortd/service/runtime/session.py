@@ -9,6 +9,7 @@ from typing import Any
 from ortd.core.channels import require
 from ortd.core.config import Overrides, apply
 from ortd.core.datatypes import Chunk, Marker, Stream
+from ortd.core.requests import BlockTable
 from ortd.core.settings import Settings
 from ortd.core.stream_info import MARKERS_OUTLET, PREDICTIONS_OUTLET
 from ortd.decoding.external import Estimator
@@ -75,6 +76,8 @@ class Session:
         #: The journal's entries on when each was raised and cleared, in this session and the run's earlier
         #: ones.
         self.problem_entries = problem_entries
+        #: The blocks that the settings list, in order.
+        self.listed_blocks: list[BlockTable] = []
         self.stream: Stream | None = None
         self.connected = False
         self.newest_stamp = math.nan

@@ -5,9 +5,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from ortd.core.blocks import is_block_entry
 from ortd.core.channels import locate
 from ortd.core.config import WINDOW_KEYS, Overrides, apply, flatten, inherit
 from ortd.core.errors import OrtdError, listing
+from ortd.core.requests import BlockTable, blocks_in
 from ortd.core.settings import SLIDING_WINDOW_KEYS, Settings
 from ortd.decoding.external import overrides_for_estimator, require_estimator
 from ortd.decoding.model import TrainedModel
@@ -30,9 +32,23 @@ def _fresh_settings(overrides: Overrides, model: TrainedModel | None) -> Setting
     return model.settings_with(overrides) if model else apply(Settings(), overrides)
 
 
-def _check_live(settings: Settings, model: TrainedModel | None, estimator: object) -> None:
-    task_of(settings).check_live(settings, model)
+def _check_live(
+    settings: Settings, model: TrainedModel | None, estimator: object, blocks: list[BlockTable] | None
+) -> None:
+    task = task_of(settings)
+    task.check_live(settings, model)
     require_estimator(settings, estimator)
+    if blocks:
+        web = task.web_class()
+        if web is None or web.block_options is None:
+            raise OrtdError(f"There are no blocks in {task.title}. Take [[block]] out of the settings.")
+        web.block_options.of_tables(blocks, task.title)
+
+
+def _blocks_of(earlier: Run) -> list[BlockTable]:
+    """The list with which the run was last started."""
+    sessions = earlier.of_type("session")
+    return list(sessions[-1].get("blocks", [])) if sessions else []
 
 
 def _check_model_suits_run(
@@ -49,10 +65,15 @@ def _check_model_suits_run(
 
 
 def _settings_for(
-    earlier: Run, engine: Engine[Any], overrides: Overrides, model: TrainedModel | None
+    earlier: Run, engine: Engine[Any], overrides: Overrides, model: TrainedModel | None, has_new_list: bool
 ) -> Settings:
-    """A run that has kept signal or a model goes on with its own settings. Any other starts afresh."""
-    if not engine.has_kept_signal and engine.model is None:
+    """A run that has kept signal or a model goes on with its own settings.
+
+    So does one that has blocks, if nothing else is asked for. Any other starts afresh.
+    """
+    has_blocks = bool(_blocks_of(earlier)) or any(map(is_block_entry, earlier.entries))
+    asks_nothing = model is None and not has_new_list and set(overrides) <= {"ttl.port"}
+    if not engine.has_kept_signal and engine.model is None and not (has_blocks and asks_nothing):
         return _fresh_settings(overrides, model)
     # The same command line again must not undo what was changed during the run.
     last_overrides = earlier.of_type("session")[-1]["overrides"]
@@ -72,6 +93,7 @@ def _journal_new_session(
     session.recorder.begin_session(
         settings=settings.model_dump(mode="json"),
         overrides=overrides,
+        blocks=session.listed_blocks,
         estimator=estimator,
         calibration_trials=session.live_task.calibration_trials(settings),
         from_trial=session.next_trial,
@@ -87,10 +109,11 @@ def start_session(
     estimator: str | None = None,
 ) -> Session:
     """A session that is ready for its streams. With `record`, it is kept in that folder, or resumes there."""
+    blocks = blocks_in(overrides)
     overrides = overrides_for_prior(overrides_for_estimator(overrides, estimator, prior), model, prior)
     overrides = json.loads(json.dumps(overrides, default=str))  # As the journal will hold them.
     if record is None or not layout.is_run(record):  # A mistake should not leave a folder behind.
-        _check_live(_fresh_settings(overrides, model), model, estimator)
+        _check_live(_fresh_settings(overrides, model), model, estimator, blocks)
 
     with ExitStack() as undo:
         remote_estimator = None
@@ -105,15 +128,19 @@ def start_session(
         engine = task_of(earlier.settings).resume(earlier)
         if model is not None and engine.has_been_given(model):
             model = None
-        settings = _settings_for(earlier, engine, overrides, model)
+        settings = _settings_for(earlier, engine, overrides, model, has_new_list=blocks is not None)
         # Only the command line opens a port, never a model or a run folder.
         settings = apply(settings, {"ttl.port": overrides.get("ttl.port", "")})
-        _check_live(settings, model, remote_estimator)
         task = task_of(settings)
-        if task is not task_of(earlier.settings):
+        is_same_task = task is task_of(earlier.settings)
+        if blocks is None:
+            blocks = _blocks_of(earlier) if is_same_task else []
+        _check_live(settings, model, remote_estimator, blocks)
+        if not is_same_task:
             engine = task.resume(earlier)
 
         session = Session(task, engine, recorder, earlier.of_type("session", "problem"), remote_estimator)
+        session.listed_blocks = blocks
         supplied = session.live_task.take_over(settings, Supplied(model, prior, remote_estimator))
         undo.pop_all()
 

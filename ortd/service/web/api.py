@@ -126,8 +126,9 @@ def steering_routes(service: Service) -> APIRouter:
 
     @router.get("/v1/settings/file", response_class=Response)
     async def download_settings() -> Response:
-        """The settings in force, as a TOML file for `--config`."""
-        return download(settings_toml(session.settings), "ortd-settings.toml", "application/toml")
+        """The settings in force and the listed blocks, as a TOML file for `--config`."""
+        text = settings_toml(session.settings, session.listed_blocks)
+        return download(text, "ortd-settings.toml", "application/toml")
 
     @router.get("/v1/settings")
     async def settings() -> Settings:

@@ -15,6 +15,7 @@ from ortd.core.errors import OrtdError
 from ortd.core.registry import TASKS
 from ortd.service.runtime.service import Service
 from ortd.service.web.api import event_routes, status_routes, steering_routes
+from ortd.service.web.block_routes import block_routes
 from ortd.service.web.guard import Guard
 from ortd.service.web.hub import Hub
 from ortd.service.web.replies import Refusal
@@ -34,8 +35,10 @@ def _mistakes_in_words(error: RequestValidationError) -> str:
     mistakes = []
     for mistake in error.errors()[:_MOST_MISTAKES]:
         place = ".".join(map(str, mistake["loc"]))
-        mistakes.append(f"{place}: {mistake['msg']}")
-    return "; ".join(mistakes).removeprefix("body: Value error, ")
+        is_own_sentence = mistake["type"] == "value_error"
+        why = mistake["msg"].removeprefix("Value error, ")
+        mistakes.append(why if is_own_sentence else f"{place}: {why}")
+    return "; ".join(mistakes)
 
 
 async def _explain(request: Request, error: Exception) -> Response:
@@ -88,6 +91,7 @@ def create_app(service: Service, hub: Hub, token: str | None, local_only: bool, 
     app.include_router(status_routes(service, list(webs.values()), running))
     app.include_router(event_routes(service, hub))
     app.include_router(steering_routes(service))
+    app.include_router(block_routes(running.host))
     for web in webs.values():
         for routes in web.routes():
             app.include_router(routes)

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel
 
 from ortd.checks.check import Check
 from ortd.checks.context import CheckContext
+from ortd.core.block_options import BlockOptions
 from ortd.service.runtime.service import Service
 from ortd.service.web.console import ConsoleLens
+from ortd.service.web.host import Host
 from ortd.service.web.hub import Hub
 
 
@@ -28,6 +31,9 @@ class TaskWeb:
     addresses: Mapping[str, str] = {}
     #: The keys that the task adds to `/v1/status`, whichever task runs.
     status_model: type[BaseModel] | None = None
+    #: What a `[[block]]` of a settings file holds, and what runs such a block, if the task has blocks.
+    block_options: type[BlockOptions] | None = None
+    host: Host[Any, Any, Any] | None = None
 
     def __init__(self, service: Service, hub: Hub) -> None:
         self.service = service
@@ -43,6 +49,12 @@ class TaskWeb:
 
     def start(self, exhibition: bool) -> None:
         """The server's loop has begun. In an `exhibition`, a simulated person takes part."""
+        if self.host is None:
+            return
+        if exhibition:
+            self.host.exhibit()
+        else:
+            self.host.resume_from_journal()
 
     def console_lens(self) -> ConsoleLens:
         """How the console is to see the signal.

@@ -9,6 +9,8 @@ const REFRESH_MS = 400;
 const FRESH_SECONDS = 1;
 /** An age of so many seconds or more is given in minutes. */
 const MINUTES_FROM_SECONDS = 90;
+/** The marker with which a block begins holds this word. It needs no role, whoever sends it on. */
+const BLOCK_WORD = "ortd-block";
 
 /** @type {Map<string, HTMLTableRowElement>} The table's rows, by the marker's label. */
 const rows = new Map();
@@ -60,7 +62,7 @@ function newRow(label, task) {
 
 function showMarker(row, { source, count, arrived, roles }, now) {
   const [labelCell, sourceCell, countCell, ageCell] = row.cells;
-  const isFromOrtd = source === "game";
+  const isFromOrtd = source === "game" || labelCell.textContent.includes(BLOCK_WORD);
   const age = now - arrived;
   sourceCell.textContent = source;
   countCell.textContent = count;

@@ -7,6 +7,7 @@ import { ask, poll } from "./requests.js";
 const REFRESH_MS = 500;
 const OFFLINE =
   "The service does not answer. Start ortd serve again; with the same --record folder, it resumes.";
+const DEMO_ENDED = "The demo has ended. You can close this page.";
 
 function showState(state, className) {
   setText("state", capitalised(state));
@@ -44,13 +45,20 @@ function showStatus(status, task) {
   setText("recording", status.recording ?? "Nothing is saved");
   $("recording").className = status.recording || task.isSimulated(status) ? "" : "warn";
   $("recording").title = status.recording ?? "";
+  setText("demo", task.controls?.isSimulated ? task.demoText : "");
   task.showStatus(status);
 }
 
-function showFailure(error) {
+function showFailure(error, task) {
   const wasRefused = Boolean(error.status);
-  showState("no connection", "offline");
-  showProblems([wasRefused ? error.message : OFFLINE]);
+  if (task.controls?.isSimulated && !wasRefused) {
+    showState("ended", "ended");
+    showProblems([]);
+    setText("demo", DEMO_ENDED);
+  } else {
+    showState("no connection", "offline");
+    showProblems([wasRefused ? error.message : OFFLINE]);
+  }
 }
 
 /**
@@ -58,5 +66,6 @@ function showFailure(error) {
  * @param {import("./console-task.js").TaskConsole} task
  */
 export function startStatus(task) {
-  poll(async () => showStatus(await ask("/v1/status"), task), REFRESH_MS, showFailure);
+  const refresh = async () => showStatus(await ask("/v1/status"), task);
+  poll(refresh, REFRESH_MS, (error) => showFailure(error, task));
 }

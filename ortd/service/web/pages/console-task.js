@@ -20,6 +20,9 @@ export class TaskConsole {
   /** @type {?import("./console-controls.js").ActivityControls} Those of what ortd shows a participant. */
   controls = null;
 
+  /** What is happening in the demo, in two sentences, for someone who has never seen the task. */
+  demoText = "";
+
   /** @type {string[]} The channels whose traces are shown. If there are none, the service chooses. */
   tracedChannels = [];
 

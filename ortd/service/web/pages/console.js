@@ -1,7 +1,8 @@
 // The operator's console. It shows what every task has: the state, the problems, the traces, the channels,
-// the set-up view and the notes. The running task adds the rest, as console-task.js describes.
+// the listed blocks, the set-up view and the notes. The running task adds the rest: see console-task.js.
 
 import { startSignalCheck } from "./console-check.js";
+import { startBlockList } from "./console-list.js";
 import { startMarkers } from "./console-markers.js";
 import { startNotes } from "./console-notes.js";
 import { startReadiness } from "./console-ready.js";
@@ -54,6 +55,7 @@ for (const name of VIEWS) $(`show-${name}`).onclick = () => showView(name, task)
 showView("run", task);
 followNews(task);
 startStatus(task);
+startBlockList(task);
 startSignal(task);
 startReadiness(task.controls);
 startMarkers(task);

@@ -99,15 +99,19 @@ class PenniesGame:
             self._next_round(now)
 
     @property
+    def is_complete(self) -> bool:
+        return self._n_played >= self.options.n_rounds
+
+    @property
     def _is_practice(self) -> bool:
-        return self._n_played < self.options.practice
+        return self._n_played < self.options.n_practice
 
     @property
     def _round_number(self) -> int:
         """The practice rounds are numbered from 1, and then the real ones are numbered from 1 again."""
         if self._is_practice:
             return self._n_played + 1
-        return self._n_played - self.options.practice + 1
+        return self._n_played - self.options.n_practice + 1
 
     @property
     def _response_deadline(self) -> float:
@@ -221,8 +225,7 @@ class PenniesGame:
 
     def _next_round(self, now: float) -> None:
         self._held_since = None
-        is_over = self._n_played >= self.options.practice + self.options.trials
-        self._enter("over" if is_over else "hold", now)
+        self._enter("over" if self.is_complete else "hold", now)
 
     @property
     def _break_is_due(self) -> bool:
@@ -336,9 +339,9 @@ class PenniesGame:
     def _number_shown(self) -> int:
         if self.phase == "result":
             return self.rounds[-1].number
-        if self._is_practice:
-            return self._round_number
-        return min(self._round_number, self.options.trials)  # No round follows the last.
+        if self.is_complete:
+            return self.options.trials  # No round follows the last.
+        return self._round_number
 
     def _holding_shown(self) -> dict[Player, list[Hand]]:
         holding = {player: sorted(self._held[player]) for player in PLAYERS}

@@ -1,11 +1,13 @@
 """How a game is set up, and what it reports."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, StrictBool, ValidationInfo, field_validator
 
+from ortd.core.block_options import BlockOptions
+from ortd.core.blocks import MarkedBlock
 from ortd.core.datatypes import Hand
-from ortd.core.settings import Section
+from ortd.core.settings import Word
 from ortd.tasks.hands.game.gamepads import Pad
 from ortd.tasks.hands.game.rules import RESPONSE_SECONDS, STAKE_CENTS, START_CENTS, Foul, Player
 
@@ -26,23 +28,30 @@ TextName = Literal[
     "offline", "connecting", "round", "practice_round", "practice", "left_button", "right_button",
 ]  # fmt: skip
 _Text = Annotated[str, Field(min_length=1, max_length=100)]
+_OPPONENTS = {
+    "experimenter": "the experimenter",
+    "random": "the computer at random",
+    "ortd": "the prediction",
+}
 
 
-class GameOptions(Section):
+class GameOptions(BlockOptions):
+    dialog_defaults = {"wait_for_signal": True}  # noqa: RUF012
+
     shielded: bool = Field(
         default=False, description="Confirms that the subject cannot see or hear cue or console"
     )
     subject_name: _Text = "Subject"
     opponent_name: _Text = "Opponent"
-    opponent: Literal["experimenter", "random", "ortd"] = "experimenter"
+    opponent: Annotated[Literal["experimenter", "random", "ortd"], Word] = "experimenter"
     trials: int = Field(default=50, ge=1, le=1000)
-    practice: int = Field(
-        default=3, ge=0, le=100, description="Rounds before those, without stakes or decoding"
+    practice: StrictBool | Annotated[int, Field(ge=0, le=100)] = Field(
+        default=3, description="Rounds before those, without stakes or decoding; or true if all are practice"
     )
     pause: float = Field(default=2.0, ge=0.2, le=60, description="Seconds for which a result shows")
-    input: Literal["keys", "gamepad", "box"] = "keys"
+    input: Annotated[Literal["keys", "gamepad", "box"], Word] = "keys"
     subject_keys: tuple[_Text, _Text] = Field(default=("f", "j"), description="Left, then right")
-    opponent_keys: tuple[_Text, _Text] = ("ArrowLeft", "ArrowRight")
+    opponent_keys: tuple[_Text, _Text] = Field(default=("ArrowLeft", "ArrowRight"), validate_default=True)
     box: dict[_Text, ButtonEvent] = Field(
         default={}, max_length=32, description="What a box's markers stand for"
     )
@@ -65,12 +74,32 @@ class GameOptions(Section):
         default={}, description="Plain text, in place of what the subject's page says"
     )
 
-    @model_validator(mode="after")
-    def _keys_differ(self) -> Self:
-        keys = [key.casefold() for key in (*self.subject_keys, *self.opponent_keys)]
+    @field_validator("opponent_keys")
+    @classmethod
+    def _keys_differ(cls, opponent_keys: tuple[str, str], others: ValidationInfo) -> tuple[str, str]:
+        keys = [key.casefold() for key in (*others.data.get("subject_keys", ()), *opponent_keys)]
         if len(set(keys)) < len(keys):
-            raise ValueError("the four keys must all be different")
-        return self
+            raise ValueError("the four keys must all be different, in subject_keys and opponent_keys")
+        return opponent_keys
+
+    @property
+    def n_practice(self) -> int:
+        """The number of practice rounds, which come first."""
+        return self.trials if self.practice is True else int(self.practice)
+
+    @property
+    def n_rounds(self) -> int:
+        """The number of all rounds, practice included."""
+        return self.trials if self.practice is True else self.n_practice + self.trials
+
+    def marked(self, number: int) -> MarkedBlock:
+        return MarkedBlock(number, self.opponent, self.label, practice=self.practice is True)
+
+    def in_words(self) -> str:
+        rounds = "1 round" if self.trials == 1 else f"{self.trials} rounds"
+        words = f"{rounds} against {_OPPONENTS[self.opponent]}"
+        has_both = 0 < self.n_practice < self.n_rounds
+        return f"{words}, after {self.n_practice} of practice" if has_both else words
 
 
 class Round(BaseModel):

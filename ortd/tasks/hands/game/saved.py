@@ -36,7 +36,7 @@ def unfinished_game(entries: Sequence[dict[str, Any]]) -> SavedGame | None:
     options = GameOptions.model_validate(setup.get("options"))
     rounds = [Round.model_validate(entry) for entry in game_entries if entry["type"] == "round"]
     n_played = sum(not played.spoiled for played in rounds)
-    if n_played >= options.practice + options.trials:
+    if n_played >= options.n_rounds:
         return None
     return SavedGame(
         options=options,

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from ortd.core.datatypes import TIME_EPSILON, Hand, TrialRecord
-from ortd.core.errors import OrtdError, brief
+from ortd.core.errors import OrtdError
 from ortd.core.markers import matches
 from ortd.core.roles import roles
-from ortd.io.run.layout import Run
+from ortd.io.run.layout import Entry
 from ortd.lsl.library import local_clock
 from ortd.service.runtime.session import Session
 from ortd.service.web.host import Host
@@ -35,6 +35,7 @@ _OTHER_MARKERS = (
 )
 #: A round's trial is looked for among so many of the latest.
 _LATEST_TRIALS = 3
+_SHIELDED = "The subject can neither see nor hear the cue and this console."
 
 
 def _setup_of(match: PenniesGame) -> dict[str, Any]:
@@ -56,13 +57,16 @@ class GamePage(OpenPage):
     players: set[Player] = field(default_factory=set)
 
 
-class GameHost(Host[PenniesGame, GamePage]):
+class GameHost(Host[GameOptions, PenniesGame, GamePage]):
+    options_class = GameOptions
+    noun = "game"
+    entry_type = "game"
     news_kind = "game"
     tick_seconds = 0.02
 
     def __init__(self, session: Session, hub: Hub, live: LiveHands | None) -> None:
         """There is no `live` task of the hands while another task runs."""
-        super().__init__(session, hub)
+        super().__init__(session, hub, is_running=live is not None)
         self._live = live
         self._journalled_setup: dict[str, Any] = {}
 
@@ -78,37 +82,38 @@ class GameHost(Host[PenniesGame, GamePage]):
         options = GameOptions(
             opponent="ortd", subject_name="Simulated subject", opponent_name="ortd or you", practice=0
         )
-        self._begin(Exhibition(options, self.session.settings.task.go_after, self._record_for))
+        self.activity = Exhibition(options, self.session.settings.task.go_after, self._record_for)
 
-    def start(self, options: GameOptions) -> None:
-        # Whoever starts a new game after a restart need not stop the old one first.
-        if self.match and self.match.phase != "over" and not self.match.resumed:
-            if self.match.simulated:
-                raise OrtdError("The simulated subject is playing.")
-            raise OrtdError("A game is on. Stop it first.")
+    def _refusal_while_under_way(self) -> OrtdError:
+        is_simulated = self.match and self.match.simulated
+        return OrtdError(
+            "The simulated subject is playing." if is_simulated else "A game is on. Stop it first."
+        )
+
+    def to_confirm(self) -> str:
+        """A listed session is confirmed once, with its first game, unless its tables do so themselves."""
+        is_confirmed = self.blocks.n_begun or all(options.shielded for options in self.blocks.listed)
+        return "" if is_confirmed else _SHIELDED
+
+    def _confirmed(self, options: GameOptions) -> GameOptions:
+        return options.model_copy(update={"shielded": True})
+
+    def _new_activity(self, options: GameOptions) -> PenniesGame:
         if not options.shielded:
             raise OrtdError(
                 "First confirm (shielded) that the subject can neither see nor hear the cue and the console."
             )
-        self._set_up(options)
-        self.session.log("game", options=options.model_dump(mode="json"))
-        self.attend()
+        return self._set_up(options)
 
-    def resume_from_journal(self) -> None:
-        """Take up the game that the run's last session left unfinished, if it left one."""
-        if self.session.recorder is None:
-            return
-        try:
-            saved = unfinished_game(Run.open(self.session.recorder.path).entries)
-            if saved:
-                self._set_up(saved.options, len(saved.rounds)).restore(saved, local_clock())
-                self.update()
-        except (OrtdError, ValidationError) as error:
-            self.session.report(
-                "game", f"The last game cannot be resumed, so start a new one. {brief(error)}"
-            )
+    def _restored(self, entries: Sequence[Entry]) -> tuple[GameOptions, PenniesGame, int] | None:
+        saved = unfinished_game(entries)
+        if saved is None:
+            return None
+        match = self._set_up(saved.options)
+        match.restore(saved, local_clock())
+        return saved.options, match, len(saved.rounds)
 
-    def _set_up(self, options: GameOptions, n_played: int = 0) -> PenniesGame:
+    def _set_up(self, options: GameOptions) -> PenniesGame:
         task = self.session.settings.task
         if self._live is None:
             other = self.session.task
@@ -121,15 +126,18 @@ class GameHost(Host[PenniesGame, GamePage]):
                 "Start ortd with their defaults."
             )
         match = PenniesGame(options, task.go_after, self._record_for)
-        self._begin(match, n_played)
+        match.attentive = self._subject_attends
         self._journalled_setup = _setup_of(match)
-        self.session.report("game", "")
         return match
+
+    @property
+    def _subject_attends(self) -> bool:
+        return any(page.ready for page in self.pages if page.seat == "subject")
 
     def attend(self) -> None:
         """Tell the game whether a subject's page has the focus."""
         if self.match:
-            self.match.attend(any(page.ready for page in self.pages if page.seat == "subject"), local_clock())
+            self.match.attend(self._subject_attends, local_clock())
         self.update()
 
     def release(self, page: GamePage) -> None:
@@ -201,7 +209,7 @@ class GameHost(Host[PenniesGame, GamePage]):
     def _journal_trial(self, trial: BaseModel) -> None:
         self.session.log("round", **trial.model_dump(mode="json"))
 
-    def _view_changes(self, activity: PenniesGame) -> None:
+    def _journal_changes(self, activity: PenniesGame) -> None:
         setup = _setup_of(activity)
         if not activity.simulated and setup != self._journalled_setup:
             self._journalled_setup = setup

@@ -41,22 +41,17 @@ class HandsWeb(TaskWeb):
     pages = Path(__file__).parent / "pages"
     addresses = {"subject.html": "/subject", "cue.html": "/cue"}  # noqa: RUF012
     status_model = HandsStatus
+    block_options = GameHost.options_class
 
     def __init__(self, service: Service, hub: Hub) -> None:
         super().__init__(service, hub)
         live_task = service.session.live_task
         #: None while another task runs.
         self._live = live_task if isinstance(live_task, LiveHands) else None
-        self._host = GameHost(service.session, hub, self._live)
-
-    def start(self, exhibition: bool) -> None:
-        if exhibition:
-            self._host.exhibit()
-        else:
-            self._host.resume_from_journal()
+        self.host: GameHost = GameHost(service.session, hub, self._live)
 
     def routes(self) -> list[APIRouter]:
-        return [self._prediction_routes(), self._model_routes(), game_routes(self._host, self.hub)]
+        return [self._prediction_routes(), self._model_routes(), game_routes(self.host, self.hub)]
 
     def status(self, context: CheckContext, checks: Sequence[Check]) -> HandsStatus:
         if self._live is None or not isinstance(context, HandsContext):

@@ -18,10 +18,12 @@ This is plain logic, which is told the time in seconds. A method's `time` is whe
 
 import math
 import random
+from collections import Counter
 
 from ortd.core.datatypes import Marker
 from ortd.tasks.libet.clock.clicks import click_range, matched_time
 from ortd.tasks.libet.clock.options import ClockOptions, ClockTrial, ClockView, Kind, Obstacle, Phase
+from ortd.tasks.libet.clock.saved import ClockState, SavedBlock
 from ortd.tasks.libet.engine import AlarmEngine
 
 #: The dot sets off this long after the press that asks for it, so that the page has been told by then.
@@ -53,6 +55,8 @@ class ClockBlock:
         self._engine = alarms
         self._rng = rng
         self.phase: Phase = "ready"
+        #: Whether it was taken up from a run folder, and no trial has begun since.
+        self.resumed = False
         self.trials: list[ClockTrial] = []
         self.markers: list[Marker] = []
         self.click_is_due = False
@@ -70,12 +74,40 @@ class ClockBlock:
         #: When the last trial or the last pause ended.
         self._idle_since = -math.inf
 
+    def restore(self, saved: SavedBlock, now: float) -> None:
+        """Go on after a crash. A wait that was still open is played again, and one that had ended counts."""
+        self.resumed = True
+        self.trials = [*saved.trials, saved.state.trial] if saved.state.trial else list(saved.trials)
+        if self.options.mode == "closed_loop":
+            n_in_set = self.n_done % len(_BALANCED_SET)
+            played = self._counted_kinds()[self.n_done - n_in_set :]
+            self._kinds_to_come = list((Counter(_BALANCED_SET) - Counter(played)).elements())
+            self._rng.shuffle(self._kinds_to_come)
+        self._finish("paused" if saved.state.paused else "ready", now)
+
+    def state(self) -> ClockState:
+        """What `restore` needs, beside the `trials`."""
+        trial = self._trial
+        has_ended = trial is not None and trial.ending not in _REPEATED_ENDINGS
+        return ClockState(
+            paused=self.phase == "paused", trial=trial.model_copy() if trial and has_ended else None
+        )
+
+    def _counted_kinds(self) -> list[Kind]:
+        return [
+            trial.kind
+            for trial in self.trials
+            if trial.kind != "calibration" and trial.ending not in _REPEATED_ENDINGS
+        ]
+
     @property
     def n_done(self) -> int:
         """The number of trials that count towards the block's length."""
-        return sum(
-            trial.kind != "calibration" and trial.ending not in _REPEATED_ENDINGS for trial in self.trials
-        )
+        return len(self._counted_kinds())
+
+    @property
+    def is_complete(self) -> bool:
+        return self.n_done >= self.options.trials
 
     def view(self) -> ClockView:
         return ClockView(
@@ -86,6 +118,7 @@ class ClockBlock:
             turn_time=self._trial.turn_time if self._trial else None,
             stop_time=self._stop_at if self._trial and math.isfinite(self._stop_at) else None,
             simulated=self.simulated,
+            resumed=self.resumed and self.phase != "over",
         )
 
     def _next_kind(self) -> Kind:
@@ -115,6 +148,7 @@ class ClockBlock:
         start = self._wait_start(trial)
         self._trial = trial
         self.phase = "turning"
+        self.resumed = False
         self._planned = [Marker(trial.turn_time, "first_turn"), Marker(start, "start")]
         if trial.kind in _BALANCED_SET:
             self._planned.append(Marker(start, trial.kind))
@@ -134,7 +168,7 @@ class ClockBlock:
         self._trial = None
         self._planned = []
         self._idle_since = now
-        self.phase = "over" if self.n_done >= self.options.trials else phase
+        self.phase = "over" if self.is_complete else phase
 
     def _spoil(self, phase: Phase, now: float) -> None:
         """A wait that is still open counts for nothing, and is played again."""
@@ -209,13 +243,23 @@ class ClockBlock:
         trial = self._trial
         if self.phase != "report" or trial is None or trial.press_time is None:
             return
-        if position is not None:
+        if position is None:
+            trial.no_urge = True
+            self.markers.append(Marker(now, "no_urge"))
+        else:
             # The dot was at that position once in every turn. The time nearest to the press is meant.
             turns_at_press = (trial.press_time - trial.turn_time) / self.options.turn
             turns_after_press = (position - turns_at_press + 0.5) % 1 - 0.5
             trial.w_time = trial.press_time + turns_after_press * self.options.turn
             self.markers.append(Marker(trial.w_time, "w"))
         self._finish("ready", now)
+
+    def report_marked(self, w_time: float | None, now: float) -> None:
+        """The report came as a marker from elsewhere: of the time of the urge, or None for no urge."""
+        if self.phase == "report" and self._trial:
+            self._trial.w_time = w_time
+            self._trial.no_urge = w_time is None
+            self._finish("ready", now)
 
     def check_needs(self, obstacle: Obstacle | None, now: float) -> None:
         """Say what the task lacks just now, if anything. A lack spoils a trial that has had no press."""

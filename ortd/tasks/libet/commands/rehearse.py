@@ -26,7 +26,10 @@ def run(
 
     libet = apply(Settings(), read_overrides(config, assignments or [])).libet
     participant = Participant(named_model(model), libet, seed)
-    note("Open the subject's screen, and start a block without W from the console. Ctrl+C stops.")
+    note(
+        "Open the subject's screen, and start a block from the console. With a response box as its button, "
+        "the simulated participant presses and reports W. With the keyboard, you do. Ctrl+C stops."
+    )
     never_stopped = threading.Event()  # Only the duration or Ctrl+C ends it.
     take_part(participant, duration, never_stopped, note)
     say(f"Took part in {participant.n_trials} trials.")

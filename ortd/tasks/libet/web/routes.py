@@ -28,8 +28,6 @@ from ortd.tasks.libet.web.review import LibetReview, LibetStatus
 _CHARTED_WAITS = 12
 #: It is sent so many of the latest alarms, from which the console also takes the median latency.
 _CHARTED_ALARMS = 50
-#: The block that a simulated person plays in an exhibition.
-_EXHIBITION_BLOCK = ClockOptions(mode="closed_loop", trials=1000, report_w=False)
 
 
 class ClockStatus(BaseModel):
@@ -187,18 +185,15 @@ class LibetWeb(TaskWeb):
 
     pages = Path(__file__).parent / "pages"
     addresses = {"clock.html": "/subject"}  # noqa: RUF012
+    block_options = ClockHost.options_class
 
     def __init__(self, service: Service, hub: Hub) -> None:
         super().__init__(service, hub)
         live_task = service.session.live_task
         #: None while another task runs.
         self._live = live_task if isinstance(live_task, LiveLibet) else None
-        self._host = ClockHost(service.session, hub, self._live)
-
-    def start(self, exhibition: bool) -> None:
-        if exhibition:
-            self._host.start(_EXHIBITION_BLOCK, simulated=True)
+        self.host: ClockHost = ClockHost(service.session, hub, self._live)
 
     def routes(self) -> list[APIRouter]:
         engine = self._live.engine if self._live else None
-        return [alarm_routes(self.service, self.hub, engine), clock_routes(self._host, self.hub)]
+        return [alarm_routes(self.service, self.hub, engine), clock_routes(self.host, self.hub)]

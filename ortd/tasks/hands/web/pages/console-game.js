@@ -9,7 +9,7 @@ import { TEXTS } from "./subject-texts.js";
 /** While the dialog is open, it asks so often how far the calibration has come. */
 const REFRESH_MS = 500;
 // The dialog's fields that are options of the same name, by the type of their values.
-const TEXT_OPTIONS = ["subject_name", "opponent_name", "opponent", "input", "currency"];
+const TEXT_OPTIONS = ["subject_name", "opponent_name", "opponent", "input", "currency", "label"];
 const NUMBER_OPTIONS = ["trials", "practice", "decimals", "reaction_limit", "break_every", "break_seconds"];
 const TICKED_OPTIONS = ["photodiode", "shielded", "wait_for_signal"];
 /** What a player's four markers from a response box mean, in the order in which they are typed. */
@@ -110,6 +110,7 @@ export class GameControls extends ActivityControls {
       ? `Practice ${game.number}`
       : `Round ${game.number} of ${game.options.trials}`;
     const sentences = [];
+    if (game.options.label) sentences.push(`${game.options.label}.`);
     if (game.resumed) sentences.push("Resumed after a restart.");
     sentences.push(`${round}${PHASE_WORDS[game.phase] ?? ""}.`, `${standings(game)}.`);
     if (game.waiting_for) {
@@ -143,6 +144,7 @@ export class GameControls extends ActivityControls {
     for (const name of NUMBER_OPTIONS) options[name] = fields[name].valueAsNumber;
     for (const name of TICKED_OPTIONS) options[name] = fields[name].checked;
     for (const player of PLAYERS) options[`${player}_keys`] = commaSeparated(fields[`${player}_keys`]);
+    if (fields.all_practice.checked) options.practice = true;
     const centsPerUnit = 10 ** options.decimals;
     options.start_cents = Math.round(fields.start.valueAsNumber * centsPerUnit);
     options.stake_cents = Math.round(fields.stake.valueAsNumber * centsPerUnit);
@@ -153,6 +155,7 @@ export class GameControls extends ActivityControls {
     // Before every game, the operator confirms afresh that the subject cannot see or hear the cue.
     this.form.elements.shielded.checked = false;
     this.form.elements.wait_for_signal.checked = true;
+    this.form.elements.all_practice.checked = false;
     this.#fitFields();
     super.openDialog();
   }
@@ -167,7 +170,8 @@ export class GameControls extends ActivityControls {
 
   /** Show only the fields of the chosen buttons, and make the browser refuse money that needs rounding. */
   #fitFields() {
-    const { input, decimals, start, stake } = this.form.elements;
+    const { input, decimals, start, stake, practice, all_practice: allPractice } = this.form.elements;
+    practice.disabled = allPractice.checked;
     for (const label of this.form.querySelectorAll("[data-input]"))
       label.hidden = label.dataset.input !== input.value;
     const smallestAmount = 1 / 10 ** decimals.valueAsNumber;
@@ -176,7 +180,8 @@ export class GameControls extends ActivityControls {
   }
 
   #showRoundsScored() {
-    const nRounds = this.form.elements.trials.valueAsNumber;
-    setText("setup-scored", this.#serviceStatus ? roundsScored(nRounds, this.#serviceStatus) : "");
+    const { trials, all_practice: allPractice } = this.form.elements;
+    const scored = this.#serviceStatus ? roundsScored(trials.valueAsNumber, this.#serviceStatus) : "";
+    setText("setup-scored", allPractice.checked ? "No round will be scored." : scored);
   }
 }

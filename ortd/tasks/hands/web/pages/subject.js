@@ -99,7 +99,8 @@ function showButtons(game) {
 
 function roundText({ phase, practice, number, options }) {
   if (phase === "over") return "";
-  if (practice) return say("practice_round", { number, total: options.practice });
+  const nPractice = options.practice === true ? options.trials : options.practice;
+  if (practice) return say("practice_round", { number, total: nPractice });
   return say("round", { number, total: options.trials });
 }
 

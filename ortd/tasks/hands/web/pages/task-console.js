@@ -65,6 +65,10 @@ export default class HandsConsole extends TaskConsole {
     ["won", "lost"],
   ];
   hasGoSignal = true;
+  demoText =
+    "A simulated person lifts the left or the right hand at the end of each countdown, and ortd predicts " +
+    "which from their brain signal, before they move. The signal is made up, so the accuracy says nothing " +
+    "about real brains.";
   controls = new GameControls();
 
   #votePanel = new VotePanel();

@@ -10,11 +10,13 @@ export const TEXTS = {
     "If you hear a click first, press at once. It is not a race.",
   report:
     "Where was the dot when you first felt the urge to press?\n" +
-    "Click there, or move the dot with ← and →, and press Enter.",
+    "Click there, or use ← and →. If you felt none, press ↓. Then confirm with Enter.",
   no_urge: "I felt no urge",
+  confirm: "Confirm",
   too_early: "Too early. Let the dot go round once first.",
   paused: "Paused. You may rest.",
   waiting: "One moment, please.",
   sound: "Click this screen once.",
+  practice: "Practice",
   over: "That is all. Thank you.",
 };

@@ -1,6 +1,7 @@
 // Libet's clock. The dot's place follows from the service's time alone, so a dropped frame cannot shift it.
 
-import { markDial, pointedPosition, showDial } from "./clock-face.js";
+import { Answer } from "./clock-answer.js";
+import { markDial, showDial } from "./clock-face.js";
 import { TEXTS } from "./clock-texts.js";
 import { $, setText } from "./dom.js";
 import { Line, Speaker, keyNames } from "./line.js";
@@ -11,9 +12,6 @@ const CLICK_HERTZ = 1000;
 const CLICK_GAIN = 0.3;
 /** The photodiode's patch is lit for so long as the dot sets off, and again as it ends its first turn. */
 const FLASH_SECONDS = 0.1;
-/** While W is reported, the arrow keys move the dot round the dial in so many steps. */
-const REPORT_STEPS = 120;
-const STEP_OF_KEY = { ArrowLeft: -1, ArrowRight: 1 };
 /** The dial's diameter before the first block, as a percentage of the screen's height. */
 const DEFAULT_DIAL = 40;
 
@@ -29,17 +27,14 @@ const DEFAULT_DIAL = 40;
 
 /** The block's state as the service last sent it, or null before the first block. */
 let block = null;
-/** Where the subject has put the dot to report W, as a share of a turn. */
-let reportPosition = null;
 let lastFrameTime = null;
 
 class ClockLine extends Line {
   onMessage(message) {
     if (message.type === "click") playClick();
     if (message.type !== "clock") return;
-    // The dot of a report begins anywhere, so as to suggest nothing.
-    if (message.clock?.phase !== block?.phase)
-      reportPosition = Math.floor(Math.random() * REPORT_STEPS) / REPORT_STEPS;
+    const { phase, turn_time: turnTime } = message.clock ?? {};
+    if (phase !== block?.phase || turnTime !== block?.turn_time) answer.clear();
     block = message.clock;
     this.reportReadiness();
   }
@@ -51,6 +46,7 @@ class ClockLine extends Line {
 
 const line = new ClockLine("/v1/libet/page");
 const speaker = new Speaker(line);
+const answer = new Answer(sendReport);
 const say = (textName) => block?.options.texts[textName] ?? TEXTS[textName];
 
 /** Play the click, and tell the service when it will be heard, by the browser's estimate of its latency. */
@@ -108,7 +104,7 @@ function pictureAt(time, period) {
   if (block.phase === "ready") return readyPicture();
   if (block.phase === "turning") return turningPicture(time, period);
   if (block.phase === "report")
-    return { name: "report", hasDial: true, dot: reportPosition, text: say("report") };
+    return { name: "report", hasDial: true, dot: answer.position, text: say("report") };
   return { name: block.phase, text: say(block.phase) };
 }
 
@@ -119,6 +115,19 @@ function reportDroppedFrames(picture, time, period) {
   lastFrameTime = time;
 }
 
+function trialCount() {
+  const count = `${block.number} / ${block.options.trials}`;
+  return block.options.practice ? `${say("practice")} ${count}` : count;
+}
+
+function showAnswerButtons(isAsked) {
+  setText("no-urge", say("no_urge"));
+  setText("confirm", say("confirm"));
+  $("no-urge").hidden = $("confirm").hidden = !isAsked;
+  $("no-urge").ariaPressed = answer.feltNoUrge;
+  $("confirm").disabled = !answer.isGiven;
+}
+
 function draw(time, period) {
   const picture = pictureAt(time, period);
   const { name, dot, text = "", hasDial = false, isBare = false, isLit = false } = picture;
@@ -126,9 +135,8 @@ function draw(time, period) {
   document.body.classList.toggle("turning", isBare);
   showDial({ isVisible: hasDial, diameter: block?.options.dial ?? DEFAULT_DIAL, dot });
   setText("message", text);
-  setText("no-urge", say("no_urge"));
-  setText("round", name === "ready" ? `${block.number} / ${block.options.trials}` : "");
-  $("no-urge").hidden = name !== "report";
+  setText("round", name === "ready" ? trialCount() : "");
+  showAnswerButtons(name === "report");
   $("full-screen").hidden = Boolean(document.fullscreenElement) || isBare || name === "report";
   $("photodiode").hidden = !block?.options.photodiode;
   $("photodiode").classList.toggle("lit", isLit);
@@ -142,15 +150,11 @@ function sendReport(position) {
 
 function onKeyDown(event) {
   if (!block || !line.online || event.ctrlKey || event.metaKey) return;
-  const step = STEP_OF_KEY[event.key];
   const isButton =
     block.options.input === "keys" && keyNames(event).includes(block.options.key.toLowerCase());
-  if (isButton || step) event.preventDefault();
+  if (isButton) event.preventDefault();
   if (block.phase === "report") {
-    if (step) reportPosition = (reportPosition + 1 + step / REPORT_STEPS) % 1;
-    // While "I felt no urge" has the focus, Enter presses that button.
-    const confirms = event.key === "Enter" && !event.repeat && document.activeElement !== $("no-urge");
-    if (confirms) sendReport(reportPosition);
+    answer.onKey(event);
   } else if (isButton && !event.repeat) {
     line.reportReadiness(true);
     line.send({ type: "press", time: line.time(event.timeStamp) });
@@ -158,11 +162,6 @@ function onKeyDown(event) {
 }
 
 addEventListener("keydown", onKeyDown);
-$("dial").onpointermove = (event) => {
-  reportPosition = pointedPosition(event);
-};
-$("dial").onclick = (event) => sendReport(pointedPosition(event));
-$("no-urge").onclick = () => sendReport(null);
 $("full-screen").onclick = () => {
   // The button gives up the focus, or else the space bar would press it again.
   $("full-screen").blur();

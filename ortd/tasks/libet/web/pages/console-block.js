@@ -5,9 +5,9 @@ import { ActivityControls } from "./console-controls.js";
 import { setText } from "./dom.js";
 
 // The dialog's fields that are options of the same name, by the type of their values.
-const TEXT_OPTIONS = ["mode", "input", "key"];
+const TEXT_OPTIONS = ["mode", "input", "key", "label"];
 const NUMBER_OPTIONS = ["trials", "turn", "dial"];
-const TICKED_OPTIONS = ["report_w", "photodiode"];
+const TICKED_OPTIONS = ["report_w", "photodiode", "practice"];
 const MODE_TITLES = { classic: "Classic", interruptus: "Interruptus", closed_loop: "Closed loop" };
 /** What the operator is told, by the block's `waiting_for`. */
 const ADVICE = {
@@ -65,13 +65,26 @@ export class BlockControls extends ActivityControls {
   describe({ task: block }) {
     if (!block) return "No block has been started. Your own task program's markers serve as well.";
     if (block.phase === "over") return "The block is over.";
-    const { mode, trials } = block.options;
+    const { mode, trials, label, practice } = block.options;
     const awaitsDetector = mode === "closed_loop" && this.isCalibrating;
     const progress = awaitsDetector
       ? "no clicks until it is calibrated"
       : `trial ${block.number} of ${trials}`;
     const paused = block.phase === "paused" ? ", paused" : "";
-    return `${MODE_TITLES[mode]}: ${progress}${paused}. ${ADVICE[block.waiting_for] ?? ""}`;
+    const sentences = [
+      label && `${label}.`,
+      practice && "Practice.",
+      block.resumed && "Resumed after a restart.",
+      `${MODE_TITLES[mode]}: ${progress}${paused}.`,
+      ADVICE[block.waiting_for],
+    ];
+    return sentences.filter(Boolean).join(" ");
+  }
+
+  openDialog() {
+    // A tick that was left from the last block would take this one out of the results.
+    this.form.elements.practice.checked = false;
+    super.openDialog();
   }
 
   show(status) {

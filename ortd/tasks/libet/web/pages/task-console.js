@@ -22,13 +22,17 @@ function endingText(trial) {
   return trial.ending;
 }
 
+/** W is when the subject says that they first felt the urge to move. */
+function wText(trial) {
+  if (trial.no_urge) return "no urge";
+  return trial.w_time == null ? UNKNOWN : `${Math.round(1000 * trial.w_time)} ms`;
+}
+
 function trialRow(trial) {
   const duration = secondsText(trial.waiting_time ?? trial.click_time);
   const warning = trial.warning_time == null ? "" : `, ${secondsText(trial.warning_time)} before`;
   const alarms = `${trial.n_alarms ?? UNKNOWN}${warning}`;
-  // W is when the subject says that they first felt the urge to move.
-  const wTime = trial.w_time == null ? UNKNOWN : `${Math.round(1000 * trial.w_time)} ms`;
-  return textRow(trial.trial, endingText(trial), duration, alarms, wTime);
+  return textRow(trial.trial, endingText(trial), duration, alarms, wText(trial));
 }
 
 function performanceRow(title, { warned, seconds_early: secondsEarly, false_alarms: falseAlarms }) {
@@ -84,6 +88,10 @@ export default class LibetConsole extends TaskConsole {
     timeout: "The wait was given up",
     void: "The trial is void",
   };
+  demoText =
+    "A simulated person presses a button whenever they like, and ortd raises an alarm when their brain " +
+    "signal says that a press is coming. In half of the trials the alarm interrupts them with a click, and " +
+    "since the signal is made up, none of this says anything about real brains.";
   controls = new BlockControls();
 
   async start() {
