@@ -16,7 +16,6 @@ from ortd.core.datatypes import Chunk, Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.core.settings import Settings, TaskSettings
 from ortd.core.stream_info import (
-    StreamInfo,
     choose_markers,
     choose_signal,
     declared_delay,
@@ -43,6 +42,17 @@ class _Part(NamedTuple):
     stored: StoredStream
     first: float
     end: float
+
+
+class _OtherStreams(NamedTuple):
+    """The streams beside the signal."""
+
+    #: Those whose markers the task reads.
+    of_task: list[StoredStream]
+    #: The marker streams that `task.markers` does not name.
+    of_other_markers: list[StoredStream]
+    #: All that the task does not read, of which some may be sensors.
+    rest: list[StoredStream]
 
 
 def _streams_with_samples(index: Index, path: Path) -> list[_Part]:
@@ -97,47 +107,46 @@ def _blocks(parts: list[_Part], origin: float) -> Iterator[Chunk]:
             yield block._replace(restart=part_number > 0 and block_number == 0)
 
 
-def _markers(
-    path: Path, streams: list[StoredStream], origin: float, task: TaskSettings, notes: list[str]
-) -> list[Marker]:
-    """The markers of the streams that the settings choose, in seconds from `origin`."""
-    infos: list[StreamInfo] = [stored.info for stored in streams]
-    wanted = choose_markers(infos, task.markers)
-    if task.markers and not wanted:
+def _marker_streams(streams: list[StoredStream], name: str) -> list[StoredStream]:
+    """Every marker stream, or those with this name."""
+    chosen = choose_markers([stored.info for stored in streams], name)
+    return [stored for stored in streams if stored.info in chosen]
+
+
+def _sort_streams(path: Path, streams: list[StoredStream], task: TaskSettings) -> _OtherStreams:
+    """Sort the streams beside the signal by what the settings make of them."""
+    chosen = _marker_streams(streams, task.markers)
+    available = _marker_streams(streams, "")
+    if task.markers and not chosen:
         raise OrtdError(
             f"{path} has no marker stream called '{task.markers}', only "
-            f"{listing(choose_markers(infos, ''))}. Correct task.markers."
+            f"{listing(stored.info for stored in available)}. Correct task.markers."
         )
-    problem = missing_column(wanted, task.marker_column)
+    problem = missing_column([stored.info for stored in chosen], task.marker_column)
     if problem:
         raise OrtdError(f"{path}: {problem}")
+    rest = [stored for stored in streams if stored not in chosen]
+    return _OtherStreams(chosen, [stored for stored in rest if stored in available], rest)
+
+
+def _markers(
+    streams: list[StoredStream], origin: float, task: TaskSettings
+) -> tuple[list[Marker], list[str]]:
+    """These streams' markers in seconds from `origin`, and the notes on how they were read."""
     markers = []
-    decoder_notes = []
+    notes = []
     for stored in streams:
-        if stored.info in wanted:
-            decoder = MarkerDecoder(stored.info, task)
-            markers += [marker for block in stored.blocks(origin) for marker in decoder(block)]
-            markers += decoder.finish()
-            decoder_notes += decoder.notes
-    notes.extend(dict.fromkeys(decoder_notes))
-    return markers
+        decoder = MarkerDecoder(stored.info, task)
+        markers += [marker for block in stored.blocks(origin) for marker in decoder(block)]
+        markers += decoder.finish()
+        notes += decoder.notes
+    return markers, list(dict.fromkeys(notes))
 
 
-def _markers_not_chosen(streams: list[StoredStream], origin: float, task: TaskSettings) -> list[Marker]:
-    """Those of the marker streams that `task.markers` does not name."""
-    infos = [stored.info for stored in streams]
-    others = [info for info in choose_markers(infos, "") if info not in choose_markers(infos, task.markers)]
-    unnamed = task.model_copy(update={"markers": "", "marker_column": TaskSettings().marker_column})
-    return _markers(
-        Path(), [stored for stored in streams if stored.info in others], origin, unnamed, notes=[]
-    )
-
-
-def _bad_spans(streams: list[StoredStream], origin: float, task: TaskSettings) -> Iterator[BadSpan]:
+def _bad_spans(streams: list[StoredStream], origin: float) -> Iterator[BadSpan]:
     """Those among the annotations of mne-lsl's player, whose columns hold each one's duration."""
-    wanted = choose_markers([stored.info for stored in streams], task.markers)
     for stored in streams:
-        if not (stored.info.is_one_hot and stored.info in wanted):
+        if not stored.info.is_one_hot:
             continue
         for block in stored.blocks(origin):
             for row, column in np.argwhere(block.data > 0):
@@ -181,10 +190,14 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
             "Their own stamps are used."
         )
 
-    other_streams = [part.stored for part in all_parts if part not in parts]
+    others = _sort_streams(path, [part.stored for part in all_parts if part not in parts], settings.task)
     # Time zero is the first sample, so a delay of the signal moves the markers.
     marker_origin = first_stamp - declared_delay(info, settings.signal)
-    markers = _markers(path, other_streams, marker_origin, settings.task, notes)
+    markers, marker_notes = _markers(others.of_task, marker_origin, settings.task)
+    notes += marker_notes
+    # task.marker_column names a column of the task's own streams.
+    any_column = settings.task.model_copy(update={"marker_column": TaskSettings().marker_column})
+    other_markers, _ = _markers(others.of_other_markers, marker_origin, any_column)
 
     duration = parts[-1].end - first_stamp
     if not info.sfreq:
@@ -195,14 +208,12 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
         stream=stream,
         duration=duration,
         markers=markers,
-        other_markers=_markers_not_chosen(other_streams, marker_origin, settings.task),
+        other_markers=other_markers,
         notes=notes,
         prefiltering=stream.filters,
-        bad_spans=tuple(_bad_spans(other_streams, marker_origin, settings.task)),
+        bad_spans=tuple(_bad_spans(others.of_task, marker_origin)),
         chunks=lambda: _blocks(parts, first_stamp),
     )
     set_aside_other_inputs(recording)
-    named_as_markers = choose_markers([stored.info for stored in other_streams], settings.task.markers)
-    other_signals = [stored for stored in other_streams if stored.info not in named_as_markers]
-    add_other_signals(recording, other_signals, marker_origin)
+    add_other_signals(recording, others.rest, marker_origin)
     return with_joins(recording, [time for time, label in markers if is_join(label)])
