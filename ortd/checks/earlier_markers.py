@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from ortd.core.blocks import BLOCK_WORD
 from ortd.io.spans import is_bad
 
 #: A response to a stimulus takes longer than this to reach the scalp. A marker that is nearer the cut-off
@@ -41,9 +42,9 @@ def marker_kinds(labels: Iterable[str]) -> dict[str, frozenset[str]]:
 
     A label that comes often enough is a kind of its own. Rarer ones count together by what they share. So
     `S104` is of the kinds `S#` and `S1##`, and `tool/saw` is of the kinds `tool*` and `*saw`. The annotation
-    of a bad span is no event.
+    of a bad span is no event, and neither is a block's marker.
     """
-    counts = Counter(label for label in labels if not is_bad(label))
+    counts = Counter(label for label in labels if not is_bad(label) and BLOCK_WORD not in label)
     kinds: defaultdict[str, set[str]] = defaultdict(set)
     for label, count in counts.items():
         for kind in [label] if count >= _LEAST_COUNT else _patterns_of(label):

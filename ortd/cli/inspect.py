@@ -187,11 +187,15 @@ def run(
     from ortd.cli.output import progress, show_json
     from ortd.core.config import read_overrides
     from ortd.engine.task import Supplied, task_for_inputs
+    from ortd.io.marking import without_blocks
 
     overrides = read_overrides(config, assignments or [])
     subject = task_for_inputs([recording], overrides).open([recording], overrides, events or [], Supplied())
     with progress("Reading"):
-        by_task = {task.name: found for task in TASKS.all() if (found := task.inspect(subject))}
+        # A block's marker is counted with the others, but is never proposed for a role.
+        sources = [replace(source, markers=without_blocks(source.markers)) for source in subject.sources]
+        of_events = replace(subject, sources=sources)
+        by_task = {task.name: found for task in TASKS.all() if (found := task.inspect(of_events))}
         inspections = list(by_task.values())
         proposal = _proposal(subject, by_task)
         facts = _facts(subject, inspections, proposal)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ortd.core.blocks import BLOCK_WORD
 from ortd.core.datatypes import Array, Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.core.roles import roles
@@ -187,12 +188,29 @@ def _not_in_the_table(recorded: list[Marker], from_table: list[Marker]) -> list[
     return [marker for marker in recorded if marker.label not in repeated and math.isfinite(marker.time)]
 
 
+def without_blocks(markers: Sequence[Marker]) -> list[Marker]:
+    """The markers of events, without those with which blocks begin."""
+    return [marker for marker in markers if BLOCK_WORD not in marker.label]
+
+
+def _replaced_by_table(
+    recording: Recording, recorded: list[Marker], table: Path, settings: Settings
+) -> list[Marker]:
+    """The table's markers, and the recorded ones of the blocks, unless the table marks the blocks itself."""
+    events = without_blocks(recorded)
+    markers = _table_markers(recording, events, table, settings)
+    recording.other_markers += _not_in_the_table(events, markers)
+    if any(BLOCK_WORD in marker.label for marker in markers):
+        recording.other_markers = without_blocks(recording.other_markers)
+        return markers
+    return [marker for marker in recorded if BLOCK_WORD in marker.label] + markers
+
+
 def with_markers(recording: Recording, settings: Settings, table: Path | None) -> Recording:
     """Set a recording's markers, in order of time. Those of an event `table` take the place of its own."""
     markers = _recorded_markers(recording, settings)
     if table:
-        recorded, markers = markers, _table_markers(recording, markers, table, settings)
-        recording.other_markers += _not_in_the_table(recorded, markers)
+        markers = _replaced_by_table(recording, markers, table, settings)
     timed = [marker for marker in markers if math.isfinite(marker.time)]
     recording.markers = sorted(timed, key=lambda marker: marker.time)
     outside = markers_outside(recording)

@@ -6,10 +6,14 @@ import mne
 import numpy as np
 import pytest
 
+from ortd.checks.earlier_markers import marker_kinds
+from ortd.core.blocks import MarkedBlock, blocks_among
 from ortd.core.datatypes import Marker
+from ortd.core.settings import Settings
 from ortd.decoding import model_file
 from ortd.io.alignment import alignments, is_clear
 from ortd.io.formats.mne_files import quietly
+from ortd.io.opening import open_recording
 from ortd.io.survey import findings, survey
 from ortd.tasks.hands.proposal import propose_task
 from tests.games import answers, game, model, whole, with_signal
@@ -147,3 +151,33 @@ def test_the_proposal_on_a_real_recording_whose_markers_are_all_echoed(ortd, rea
         "switch,",
         "switch,",
     )
+
+
+@pytest.fixture
+def in_blocks(tmp_path):
+    """A file in which a block's marker comes before every press, as a start marker would."""
+    hands = np.cumsum(np.random.default_rng(0).uniform(6, 9, 24))
+    block = MarkedBlock(1, continued=True).marker_label
+    noise = np.random.default_rng(0).normal(0, 1e-5, (1, 22_000))
+    raw = mne.io.RawArray(noise, mne.create_info(["Cz"], 100, "eeg"), verbose="error")
+    raw.set_annotations(
+        mne.Annotations([*np.r_[0, hands[:-1] + 2], *hands], 0, [block] * 24 + ["press"] * 24)
+    )
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    return tmp_path / "a_raw.fif"
+
+
+@pytest.mark.parametrize(("label", "n_blocks"), [("left", 24), (MarkedBlock(2).marker_label, 1)])
+def test_a_table_keeps_the_blocks_unless_it_has_its_own(in_blocks, label, n_blocks):
+    table = in_blocks.with_name("events.tsv")
+    table.write_text(f"onset\ttrial_type\n5\t{label}\n")
+    recording = open_recording(in_blocks, Settings(), table)
+    assert len(blocks_among(recording.markers)) == n_blocks
+    assert not blocks_among(recording.other_markers)
+
+
+def test_a_blocks_marker_is_neither_proposed_nor_tried_as_a_confound(in_blocks, ortd):
+    facts = ortd.json("inspect", in_blocks)
+    assert facts["proposed_libet"] == {"movement": ["press"]}, facts["warnings"]
+    blocks = [MarkedBlock(number).marker_label for number in range(1, 9)]
+    assert list(marker_kinds([*blocks, *["cue"] * 4])) == ["cue"]
