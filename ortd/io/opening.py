@@ -226,12 +226,18 @@ def _read(path: Path, settings: Settings) -> Recording | Epochs:
     return mne_files.read_with_mne(path, settings)
 
 
+def _file_behind(inst: Any) -> Path | None:
+    """The file that MNE's Raw or Epochs came from."""
+    files = [*getattr(inst, "filenames", ()), getattr(inst, "filename", None)]
+    return next((Path(file) for file in files if file), None)
+
+
 def name_of(given: Any) -> str:
     """The name of a path, or of the file that MNE's Raw or Epochs came from, or else of its class."""
     if isinstance(given, Path):
         return given.resolve().name
-    files = [*getattr(given, "filenames", ()), getattr(given, "filename", None)]
-    return next((Path(file).name for file in files if file), type(given).__name__)
+    file = _file_behind(given)
+    return file.name if file else type(given).__name__
 
 
 def _marked(source: Recording | Epochs, settings: Settings, events: Path | None) -> Recording | Epochs:
@@ -247,12 +253,15 @@ def _marked(source: Recording | Epochs, settings: Settings, events: Path | None)
 def open_recording(path: Path | Any, settings: Settings, events: Path | None = None) -> Recording | Epochs:
     """Open a file, or MNE's Raw or Epochs. The markers of an `events` table take the place of its own."""
     if not isinstance(path, Path):
-        return _marked(mne_files.from_memory(path, name_of(path), settings), settings, events)
+        source = mne_files.from_memory(path, name_of(path), settings)
+        source.path = _file_behind(path)
+        return _marked(source, settings, events)
     with _explained(path):
         path = _main_file(path)
     # Some libraries print, which would spoil --json.
     with _explained(path), redirect_stdout(io.StringIO()):
         source = _read(path, settings)
+    source.path = path
     if bids.is_bids(path):
         bids.apply_sidecars(source, path)
     if isinstance(source, Epochs):

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ortd.core.channels import NEURAL_TYPES
 from ortd.core.datatypes import TIME_EPSILON, Array, Chunk, Marker, Stream
+from ortd.io.identity import Identity
 from ortd.signal.baselines import Rebaselining, find_rebaselining
 
 #: A block of signal holds about so many values over all its channels, and at least so many samples.
@@ -47,6 +49,10 @@ class Source:
     table_is_empty: str = ""
     #: The electrodes' (x, y, z) in metres, by the channel's name.
     positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    #: The file that it was read from, if any.
+    path: Path | None = None
+    #: What it says of who was recorded.
+    identity: Identity = field(default_factory=Identity, repr=False)
 
 
 @dataclass(kw_only=True)

@@ -141,7 +141,7 @@ def survey(source: Recording | Epochs, max_gap: float = 0.005) -> Survey:
     )
 
 
-def _windows(source: Recording | Epochs, length: int) -> Iterator[Array]:
+def windows_of(source: Recording | Epochs, length: int) -> Iterator[Array]:
     """The signal from its start, in windows (samples, channels) of up to `length` samples."""
     if isinstance(source, Epochs):
         yield from (source.read(index).T[:length] for index in range(len(source.markers)))
@@ -160,7 +160,7 @@ def behaviour_of(source: Recording | Epochs) -> behaviour.ChannelBehaviour | Non
     stream = source.stream
     length = max(1, round(behaviour.WINDOW_SECONDS * stream.sfreq))
     n_windows = min(_JUDGED_WINDOWS, 1 + _JUDGED_VALUES // (length * len(stream.ch_names)))
-    windows = islice(_windows(source, length), n_windows)
+    windows = islice(windows_of(source, length), n_windows)
     return behaviour.over_windows(behaviour.measure_window(window, stream) for window in windows)
 
 

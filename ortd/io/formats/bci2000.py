@@ -20,6 +20,7 @@ from ortd.core.datatypes import Array, Chunk, Stream
 from ortd.core.errors import OrtdError, listing
 from ortd.core.files import decode
 from ortd.core.settings import Settings
+from ortd.io.identity import Identity
 from ortd.io.prefiltering import in_words, pass_band
 from ortd.io.recording import Recording, block_size
 
@@ -123,6 +124,11 @@ def _prefiltering(header: _Bci2000Header, sfreq: float) -> str:
     return in_words(pass_band(number("FilterHighPass"), number("FilterLowPass"), sfreq, "causal"))
 
 
+def _identity(header: _Bci2000Header) -> Identity:
+    words = _parameter(header, "SubjectName")
+    return Identity.declared(decode(unquote_to_bytes(words[0])) if words else "")
+
+
 def _states(header: _Bci2000Header) -> dict[str, _StateBits]:
     return {
         name: _StateBits(int(n_bits), int(byte), int(bit))
@@ -179,5 +185,6 @@ def read_bci2000(path: Path, settings: Settings) -> Recording:
         markers=[],
         notes=[f"States that signal.triggers could name: {listing(unread, 30)}."] if unread else [],
         prefiltering=_prefiltering(header, sfreq),
+        identity=_identity(header),
         chunks=chunks,
     )

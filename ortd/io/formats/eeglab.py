@@ -10,6 +10,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from ortd.core.errors import OrtdError, import_extra
+from ortd.core.markers import label_of
 from ortd.io.formats.companions import find_companion
 from ortd.io.formats.foreign import begins
 from ortd.io.formats.matlab_histories import filters_in_eeglab_history
@@ -40,19 +41,21 @@ def _fields(path: Path, *names: str) -> dict[str, Any]:
 
 
 class Records(NamedTuple):
-    """The `filters` in a data set's history, and the numbers of its epochs that are marked for rejection."""
+    """The `filters` in a data set's history, its epochs that are marked for rejection, and its subject."""
 
     filters: list[Filter]
     marked_epochs: frozenset[int]
+    subject: str
 
 
 def read_records(path: Path) -> Records:
-    fields = _fields(path, "history", "reject")
+    fields = _fields(path, "history", "reject", "subject")
     history = "\n".join(str(line) for line in np.ravel(fields.get("history", "")))
     marks = fields.get("reject")
     by_hand = marks.get("rejmanual") if isinstance(marks, dict) else None
     marked = [] if by_hand is None else np.flatnonzero(by_hand).tolist()
-    return Records(filters_in_eeglab_history(history), frozenset(marked))
+    subject = " ".join(label_of(part) for part in np.ravel(fields.get("subject", "")))
+    return Records(filters_in_eeglab_history(history), frozenset(marked), subject)
 
 
 def _named_signal(path: Path) -> tuple[str, int] | None:

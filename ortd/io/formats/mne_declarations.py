@@ -1,4 +1,4 @@
-"""The filters and the bad spans that MNE's Raw or Epochs declare, with those that their reader found."""
+"""The filters, bad spans and person that MNE's Raw or Epochs declare, with what their reader found."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,9 +6,29 @@ from typing import Any
 from ortd.core.markers import with_letters_restored
 from ortd.io.formats.brainvision import FILTERS_TITLE
 from ortd.io.formats.mne_readers import Opened
+from ortd.io.identity import Identity
 from ortd.io.prefiltering import in_words, pass_band, with_pass_band
 from ortd.io.recording import BadSpan
 from ortd.io.spans import is_bad
+
+#: MNE's numbers for a sex that is known.
+_SEXES = {1: "M", 2: "F"}
+#: MNE's `anonymize` leaves this for a name. It moves the birthday by as much as the file's own date.
+_ANONYMISED_NAME = "mne_anonymize"
+#: It also leaves this in the description, even if there was no name.
+_ANONYMISED_DESCRIPTION = "Anonymized using a time shift"
+
+
+def identity_in(opened: Opened) -> Identity:
+    info = opened.inst.info
+    subject = info["subject_info"] or {}
+    has_no_name = _ANONYMISED_NAME in str(subject.get("last_name"))
+    is_anonymised = has_no_name or _ANONYMISED_DESCRIPTION in (info["description"] or "")
+    return Identity.declared(
+        code=opened.subject_code or subject.get("his_id") or subject.get("id"),
+        birthday=None if is_anonymised else subject.get("birthday"),
+        sex=_SEXES.get(subject.get("sex", 0)),
+    )
 
 
 def filters_and_description(opened: Opened) -> tuple[str, str]:

@@ -18,7 +18,12 @@ from ortd.core.datatypes import Array, Chunk, Marker, Stream
 from ortd.core.errors import OrtdError
 from ortd.core.markers import with_letters_restored
 from ortd.core.settings import Settings
-from ortd.io.formats.mne_declarations import annotated_spans, filters_and_description, spans_of_epochs
+from ortd.io.formats.mne_declarations import (
+    annotated_spans,
+    filters_and_description,
+    identity_in,
+    spans_of_epochs,
+)
 from ortd.io.formats.mne_private import rate_of_events, stated_units
 from ortd.io.formats.mne_readers import Opened, open_with_mne
 from ortd.io.recording import Epochs, Recording, block_size, split_at
@@ -234,6 +239,7 @@ def _continuous(path: Path, opened: Opened, settings: Settings) -> Recording:
         notes=opened.notes,
         prefiltering=prefiltering,
         positions=_positions(raw.info),
+        identity=identity_in(opened),
         duration=signal.end() - origin,
         origin=origin,
         markers=markers,
@@ -274,6 +280,7 @@ def _epochs(path: Path, opened: Opened, settings: Settings) -> Epochs:
         notes=opened.notes,
         prefiltering=filters_and_description(opened)[0],
         positions=_positions(epochs.info),
+        identity=identity_in(opened),
         duration=len(epochs) * len(epochs.times) / sfreq,
         markers=markers,
         times=epochs.times,

@@ -52,6 +52,8 @@ class Opened:
     bad_spans: Sequence[BadSpan] = ()
     #: The numbers of the epochs that are marked for rejection, but still there.
     marked_epochs: frozenset[int] = frozenset()
+    #: The subject's code, where MNE does not read it.
+    subject_code: str = ""
 
 
 def _online_filters(raw: Any) -> list[Filter]:
@@ -147,7 +149,13 @@ def _eeglab(path: Path, signal: SignalSettings) -> Opened:
     notes: list[str] = []
     inst = open_eeglab(path, notes)
     records = read_records(path)
-    return Opened(inst, notes, filters=records.filters, marked_epochs=records.marked_epochs)
+    return Opened(
+        inst,
+        notes,
+        filters=records.filters,
+        marked_epochs=records.marked_epochs,
+        subject_code=records.subject,
+    )
 
 
 def _roughness(path: Path, bits: int) -> float:

@@ -20,6 +20,7 @@ from ortd.core.markers import label_of
 from ortd.core.settings import Settings
 from ortd.io.formats.nwb_electrodes import read_electrodes
 from ortd.io.formats.nwb_markers import read_markers
+from ortd.io.identity import Identity
 from ortd.io.prefiltering import filters_described_in, in_words
 from ortd.io.recording import BadSpan, Recording, block_size
 
@@ -216,6 +217,12 @@ def _prefiltering(series: Any, hardware_filters: Sequence[str]) -> str:
     return in_words([*in_hardware, *described, "" if described else own])
 
 
+def _identity(subject: Any) -> Identity:
+    if subject is None:
+        return Identity()
+    return Identity.declared(subject.subject_id, subject.date_of_birth, subject.sex)
+
+
 def _recording(
     path: Path, file: Any, series: Any, series_path: str, settings: Settings, notes: list[str]
 ) -> Recording:
@@ -263,6 +270,7 @@ def _recording(
         prefiltering=_prefiltering(series, electrodes.filtering),
         bad_spans=bad_spans,
         positions=electrodes.positions,
+        identity=_identity(file.subject),
         chunks=stored.chunks,
     )
 

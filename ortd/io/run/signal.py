@@ -10,6 +10,7 @@ from ortd.core.blocks import MarkedBlock, blocks_among
 from ortd.core.datatypes import Chunk, Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.io.formats.xdf_index import StoredStream, index_file
+from ortd.io.identity import Identity
 from ortd.io.recording import Recording, split_at
 from ortd.io.run.layout import Entry, Run, stream_of
 from ortd.old_formats.unmarked_blocks import with_block_markers
@@ -43,6 +44,11 @@ def _when_begun(entries: list[Entry]) -> datetime | None:
     return datetime.fromisoformat(dates[-1]) if dates else None
 
 
+def _identity(entries: list[Entry]) -> Identity:
+    names = (entry["options"].get("subject_name") for entry in entries if "options" in entry)
+    return Identity(names_in_games=tuple(dict.fromkeys(str(name) for name in names if name)))
+
+
 def _recording(run: Run, name: str, entries: list[Entry]) -> Recording:
     index = index_file(run.companion(name))
     if index.unreadable:
@@ -54,6 +60,8 @@ def _recording(run: Run, name: str, entries: list[Entry]) -> Recording:
     stream = stream_of(connections[0])
     return Recording(
         name=f"{run.path.resolve().name}/{name}",
+        path=run.path / name,
+        identity=_identity(entries),
         stream=stream,
         prefiltering=stream.filters,
         duration=end - start,
