@@ -19,6 +19,7 @@ BAD_INTERVAL = "Bad Interval"
 FILTERS_TITLE = "Earlier filtering"
 _BADS_TITLE = "Bad channels"
 _TYPES_TITLE = "Channel types"
+_DESCRIPTION_TITLE = "Description of the signal"
 #: Mk<number>=<type>,<label>,<sample, from 1>,<length>,<channel from 1, or 0 for all>
 _MARKER = re.compile(r"(?m)^Mk\d+=([^,\n]*),([^,\n]*), *(\d+) *, *(\d+) *(?:, *(\d+))?")
 
@@ -43,12 +44,14 @@ class Remarks(NamedTuple):
     bads: Sequence[str]
     ch_types: Sequence[str]
     prefiltering: str
+    description: str = ""
 
     def lines(self) -> list[str]:
         texts = {
             _BADS_TITLE: ", ".join(map(as_field, self.bads)),
             _TYPES_TITLE: ", ".join(self.ch_types),
             FILTERS_TITLE: one_line(self.prefiltering),
+            _DESCRIPTION_TITLE: one_line(self.description),
         }
         return [f"{title}: {text}" for title, text in texts.items() if text]
 
@@ -61,21 +64,26 @@ class Remarks(NamedTuple):
             bads=[_from_field(name) for name in bads if name],
             ch_types=[kind for kind in ch_types if kind],
             prefiltering=texts.get(FILTERS_TITLE, ""),
+            description=texts.get(_DESCRIPTION_TITLE, ""),
         )
 
 
 def bad_intervals(marker_file: Path, ch_names: Sequence[str], sfreq: float) -> list[BadSpan]:
     """The bad intervals, and the comments in which MNE exports its bad annotations.
 
-    A comment of one sample is a point in time, and no span.
+    A comment of one sample is a point in time, and no span. A span of several channels has a line for each.
     """
-    spans = []
+    channels_of: dict[BadSpan, list[str | None]] = {}
     for kind, text, position, length, channel in _MARKER.findall(read_text(marker_file)):
         label = _from_field(f"{kind}/{text}")
         least_samples = 1 if kind.casefold() == BAD_INTERVAL.casefold() else 2
         if is_bad(label) and int(length) >= least_samples:
             first = int(position) - 1
             number = int(channel or 0)
-            channels = (ch_names[number - 1],) if 0 < number <= len(ch_names) else ()
-            spans.append(BadSpan(first / sfreq, (first + int(length)) / sfreq, channels, label))
-    return spans
+            span = BadSpan(first / sfreq, (first + int(length)) / sfreq, (), label)
+            name = ch_names[number - 1] if 0 < number <= len(ch_names) else None
+            channels_of.setdefault(span, []).append(name)
+    return [
+        span if None in names else span._replace(channels=tuple(filter(None, names)))
+        for span, names in channels_of.items()
+    ]

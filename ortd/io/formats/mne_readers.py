@@ -112,6 +112,7 @@ def _brainvision_marker_file(header: Path, named: dict[str, str], data_file: Pat
 def _apply_remarks(raw: Any, remarks: brainvision.Remarks) -> None:
     """A trigger line stays untyped, since the export holds its codes as markers already."""
     raw.info["bads"] = [name for name in remarks.bads if name in raw.ch_names]
+    raw.info["description"] = remarks.description or None
     if len(remarks.ch_types) == len(raw.ch_names):
         types = zip(raw.ch_names, remarks.ch_types, strict=True)
         known = set(mne.io.get_channel_type_constants()) - {"stim"}
