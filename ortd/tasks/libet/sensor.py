@@ -19,6 +19,7 @@ If it leaves the sensor displaced, a return within five seconds is its release. 
 import math
 from bisect import bisect_left, insort
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,6 +81,21 @@ class _Excursion:
     #: What a release returns to. It is None for a movement.
     returns_to: float | None
     onset: float
+
+
+def _rise(swings: Sequence[float], stirring: float, n_to_grow: int) -> tuple[int, int]:
+    """Where the last of the swings began to stir, and where it became clear.
+
+    Noise stirs now and then too, so an unclear swing counts only if it has grown over `n_to_grow` bins.
+    """
+    earliest = max(0, len(swings) - _SOUGHT_BINS)
+    clear = len(swings) - 1
+    while clear > earliest and swings[clear - 1] > stirring * _CLEAR / _STIRRING:
+        clear -= 1
+    first = clear
+    while first > earliest and swings[first - 1] > max(stirring, swings[max(0, first - 1 - n_to_grow)]):
+        first -= 1
+    return first, clear
 
 
 class _RunningQuantile:
@@ -159,12 +175,10 @@ class _MovementFinder:
         """Look back for where this swing began, and see whether it leads back from a held movement."""
         stirring = max(_STIRRING * resting, _NEGLIGIBLE_SHARE * self._least_swing(newest.end))
         bins = list(self._bins)
-        first = len(bins) - 1
-        while first > max(0, len(bins) - _SOUGHT_BINS) and bins[first - 1].swing > stirring:
-            first -= 1
-        clear = next((each for each in bins[first:] if each.swing > stirring * _CLEAR / _STIRRING), newest)
-        rise = min(clear.end - bins[first].end, _LONGEST_ALLOWANCE)
         period = min(min(self._periods, default=1) * self._bin_seconds, _LONGEST_ALLOWANCE)
+        swings = [each.swing for each in bins]
+        first, clear = _rise(swings, stirring, n_to_grow=round(period / self._bin_seconds) + 1)
+        rise = min(bins[clear].end - bins[first].end, _LONGEST_ALLOWANCE)
         onset = bins[first].end - 2 * self._bin_seconds - rise - period
 
         start_level = bins[max(0, first - _SWING_BINS)].level
