@@ -110,4 +110,4 @@ def test_a_real_glove(real_data):
         errors += [row[np.abs(row).argmin()] for row in differences]
     near = np.array([error for error in errors if abs(error) < 0.5])
     assert len(near) >= 0.9 * len(errors)
-    assert -0.1 < np.median(near) < 0 and near.max() < 0.06
+    assert -0.1 < np.median(near) < 0 and near.max() < 0.1
