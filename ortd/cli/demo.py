@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Option
@@ -39,6 +40,19 @@ def _wait_for(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while not condition() and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
+
+
+@contextmanager
+def _thread_of(subject: DemoSubject) -> Iterator[threading.Thread]:
+    """A thread that plays the subject once it has been started, and until the block ends."""
+    stop = threading.Event()
+    playing = threading.Thread(target=subject.play, args=(stop,), daemon=True)
+    try:
+        yield playing
+    finally:
+        stop.set()
+        if playing.is_alive():
+            playing.join()
 
 
 def _free_address(port: int | None) -> "Address":
@@ -88,14 +102,13 @@ def run(
     subject = task_of(settings).demo_subject(settings, trials)
     if subject.model is not None:
         overrides = {}  # The model was trained with them, and brings them along.
-    with serving(address, overrides, subject.model, None, terminal.on_news, exhibition=True) as (
-        service,
-        url,
+    # The service stops before the subject does, or else it would report that their streams are gone.
+    with (
+        _thread_of(subject) as playing,
+        serving(address, overrides, subject.model, None, terminal.on_news, exhibition=True) as (service, url),
     ):
         if subject.learned:
             service.session.live_task.install(subject.learned)
-        stop = threading.Event()
-        playing = threading.Thread(target=subject.play, args=(stop,), daemon=True)
         playing.start()
         terminal.say("The subject is simulated, so this accuracy says nothing about real brains.")
         terminal.say(f"Console: {url}/  {subject.other_page.format(url)}  (Ctrl+C stops)")
@@ -103,6 +116,4 @@ def run(
             _wait_for(lambda: service.session.data_age is not None)
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         terminal.follow(service, lambda: len(terminal.closed_trials) == trials or not playing.is_alive())
-        stop.set()
-        playing.join()
     terminal.conclude(service)

@@ -1,6 +1,8 @@
 """The `[[block]]` tables of a settings file: reading and checking them, and keeping the place in the list."""
 
 import tomllib
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -11,11 +13,13 @@ from ortd.core.datatypes import Marker
 from ortd.core.errors import OrtdError
 from ortd.core.requests import blocks_in
 from ortd.core.settings import Settings
+from ortd.decoding import model_file
 from ortd.io.run.layout import Run
 from ortd.service.web.block_list import BlockList
 from ortd.service.web.settings_file import settings_toml
 from ortd.tasks.hands.game.options import GameOptions
 from ortd.tasks.libet.clock.options import ClockOptions
+from tests.games import short_model
 from tests.live import await_journal, column
 from tools.service_process import ServiceProcess
 
@@ -96,6 +100,15 @@ def test_a_list_in_another_form_is_explained(tmp_path, text):
     (path := tmp_path / "session.toml").write_text(text)
     with pytest.raises(OrtdError, match="double brackets"):
         apply(Settings(), read_overrides(str(path), []))
+
+
+@pytest.mark.slow
+def test_the_other_commands_pass_over_the_list_and_no_model_holds_it(ortd, games, tmp_path):
+    run, model = Path(__file__).parents[1] / "stored/v2/run", tmp_path / "model.ortd"
+    games.write_text(GAMES.replace("go_after = 6", ""), "utf-8")
+    assert ortd.json("replay", run, "--config", games) == ortd.json("replay", run)
+    model_file.save(replace(short_model(), settings=apply(Settings(), read_overrides(str(games), []))), model)
+    assert b"Warm-up" not in b"".join(model_file.read_members(model).values())
 
 
 def test_the_place_in_the_list_outlasts_old_blocks_repeats_and_edits():

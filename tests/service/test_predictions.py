@@ -148,5 +148,6 @@ def test_the_demo():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert [trial["score"] is not None for trial in json.loads(result.stdout)["trials"]] == [True, True]
     assert "simulated" in result.stderr
+    assert "is gone" not in result.stdout + result.stderr
     problems = [line for line in result.stderr.splitlines() if "Problem" in line]
     assert [line for line in problems if "Samples are arriving late" not in line] == []

@@ -111,7 +111,7 @@ class SignalWatch(Listener):
         if recent is None:
             return
         stream, data = recent
-        indices = locate(self._session.engine.ch_names, stream.ch_names)
+        indices = locate(self._session.engine.acquisition.names_read, stream.ch_names)
         picks = [
             index for index in indices if index is not None and stream.ch_names[index] not in stream.bads
         ]
@@ -142,10 +142,15 @@ class SignalWatch(Listener):
         session.report("unlike_electrodes", behaviour.doubt_about(unlike, in_use))
 
     def faults_in_use(self) -> dict[str, str]:
-        """Those of the channels that are not excluded."""
-        faults = self.faults
+        """Those of the channels that are not excluded, and of the reference electrodes."""
+        faults, engine = self.faults, self._session.engine
         excluded = set(locate(self._session.settings.signal.exclude, list(faults)))
-        return {name: fault for index, (name, fault) in enumerate(faults.items()) if index not in excluded}
+        references = engine.acquisition.references_with_signal
+        return {
+            name: fault
+            for index, (name, fault) in enumerate(faults.items())
+            if name in references or (index not in excluded and name in engine.ch_names)
+        }
 
     def step(self) -> None:
         if self._stopping.wait(_REST_SECONDS):

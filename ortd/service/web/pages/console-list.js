@@ -28,7 +28,7 @@ function blockItem({ place, label, description, practice, state }) {
   };
   const notes = [practice && "practice", STATE_WORDS[state], isNext && "next"].filter(Boolean);
   const title = element("label");
-  title.append(choice, element("strong", label ? `${place}. ${label}` : `${place}.`));
+  title.append(choice, element("strong", label ? `${place}. ${label}` : `Block ${place}`));
   title.append(element("span", notes.join(", "), "state"), element("span", description, "help"));
   const item = element("li", "", `${state} ${isNext ? "next" : ""}`);
   item.append(title);

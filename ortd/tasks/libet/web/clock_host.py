@@ -56,8 +56,8 @@ class ClockHost(Host[ClockOptions, ClockBlock, OpenPage]):
             raise OrtdError(NOT_RUNNING)
         for role in LIBET_ROLES:
             names = getattr(libet, role)
-            # With an EMG channel, the key's marker rightly means nothing.
-            meant = {role} - ({"movement"} if libet.emg else set())
+            # With an EMG channel or a sensor, the key's marker rightly means nothing.
+            meant = {role} - ({"movement"} if libet.onset_channel else set())
             if not names or set(roles_of(names[0], libet)) != meant:
                 raise OrtdError(
                     f"The task needs a marker of its own in libet.{role}. Start ortd with its default."
@@ -89,7 +89,7 @@ class ClockHost(Host[ClockOptions, ClockBlock, OpenPage]):
         return saved.options, block, len(saved.trials)
 
     def _on_news(self, message: Message) -> None:
-        """The detector's alarms, and movements and reports that a response box or the EMG has marked."""
+        """The detector's alarms, and movements and reports that a box, a muscle or a sensor has marked."""
         task = self.task
         if task is None:
             return
