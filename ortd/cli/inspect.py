@@ -60,7 +60,7 @@ def _facts(
     subject: "Subject", inspections: Sequence["Inspection"], proposal: _Proposal | None
 ) -> dict[str, Any]:
     """The JSON document. `inspections` hold what each task makes of the recording."""
-    from ortd.core.channels import left_out, pick
+    from ortd.core.channels import OnsetPicks, left_out, pick
     from ortd.io.recording import Epochs
     from ortd.io.survey import findings, survey
 
@@ -77,7 +77,9 @@ def _facts(
         for source in sources
         if source.prefiltering
     ]
-    reasons = left_out(stream, subject.settings.signal)
+    reasons = left_out(stream, subject.settings.signal) | OnsetPicks.of(stream, subject.settings).reasons(
+        stream
+    )
     try:
         used = [name for name in pick(stream, subject.settings.signal) if name not in reasons]
     except OrtdError as error:  # The rest is still shown, since it may tell the user what to choose.

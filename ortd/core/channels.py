@@ -191,6 +191,12 @@ class OnsetPicks(NamedTuple):
         sensors = readings_of(getattr(section, "sensor", ""), stream.ch_names)
         return cls(muscles[0] if muscles else (), sensors[0] if sensors else ())
 
+    def reasons(self, stream: Stream) -> dict[str, str]:
+        """As `left_out` gives them."""
+        return {
+            stream.ch_names[index]: "gives the movements' onsets" for index in (*self.muscle, *self.sensor)
+        }
+
 
 def trigger_picks(stream: Stream, triggers: Sequence[str]) -> list[int]:
     """The lines that markers are read from: the named ones, or else those of type stim."""

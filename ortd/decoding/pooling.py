@@ -14,6 +14,7 @@ from ortd.decoding.model import TrainedModel, TrainingReport, unknown_levels
 from ortd.decoding.training import fit, screened
 from ortd.decoding.training_set import CleanTrials, TrainingSet
 from ortd.signal.filters import RHYTHMS_HZ
+from ortd.signal.reference import describe_reference, differ_in_electrodes
 from ortd.signal.window import Window, fingerprint_channels
 
 #: Gives one spelling for all the names of an electrode's site.
@@ -70,8 +71,20 @@ def _fingerprints(slow_by_person: Sequence[Array], n_channels: int) -> Array:
     return np.array([window.fingerprint(rows) for window in windows])
 
 
+def _check_references(training_sets: Sequence[TrainingSet]) -> None:
+    """Reference electrodes are subtracted before a window is cut, so pooling cannot make them alike."""
+    first, *others = (training_set.settings.signal.reference for training_set in training_sets)
+    for other in others:
+        if differ_in_electrodes(first, other):
+            raise OrtdError(
+                f"One person's signal is referred to {describe_reference(first)}, and another's to "
+                f"{describe_reference(other)}. Set signal.reference to one that all of them can have."
+            )
+
+
 def train_pooled(training_sets: Sequence[TrainingSet]) -> TrainedModel:
     """One model from a training set for each person, with the settings of the first."""
+    _check_references(training_sets)
     people = [screened(training_set) for training_set in training_sets]
     if len({person.bands["slow"].shape[2] for person in people}) > 1:
         raise OrtdError(

@@ -18,7 +18,7 @@ from ortd.decoding.linear.matched_filter import MatchedFilter
 from ortd.decoding.linear.power import PowerFilter
 from ortd.decoding.linear.spatial import Spatial, band_of
 from ortd.decoding.model import TrainedModel
-from ortd.signal.reference import bipolar_pairs
+from ortd.signal.reference import bipolar_pairs, differ_in_electrodes
 from ortd.signal.window import n_times
 
 
@@ -137,14 +137,17 @@ def transfer_filters(
     if absent.all():
         return TransferredFilters(slow, power)
 
+    theirs = prior.settings.signal.reference
+    has_other_reference = (theirs == "average" != reference) or differ_in_electrodes(theirs, reference)
+
     def on_our_channels(weights: Array) -> Array:
         placed = np.zeros((len(names), weights.shape[1]))
         placed[[row for row in rows if row is not None]] = weights[~absent]
         return placed
 
     def add_slow(band: str, weights: Array) -> None:
-        if prior.settings.signal.reference == "average" and reference != "average":
-            # The prior has never seen what the channels have in common, and must not begin to read that.
+        if has_other_reference:
+            # The prior has never seen what the channels have in common here, and must not begin to read that.
             weights = weights - weights[~absent].mean(axis=0)
         slow[band] = slow.get(band, 0) + on_our_channels(_with_length(weights, length))
 

@@ -29,6 +29,15 @@ def describe_reference(reference: Reference) -> str:
     return f"the mean of {', '.join(others)} and {last}" if others else last
 
 
+def differ_in_electrodes(one: Reference, other: Reference) -> bool:
+    """Whether two references list other electrodes, in whatever order and spelling. A scheme lists none."""
+
+    def sites(reference: Reference) -> set[str]:
+        return set() if isinstance(reference, str) else {contact_name(name) for name in reference}
+
+    return sites(one) != sites(other)
+
+
 def bipolar_pairs(ch_names: Sequence[str], literal: bool = False) -> list[tuple[int, int]]:
     """Neighbouring contacts of each depth electrode, known by names such as `EEG LAH1-Ref` and `POL LAH2`.
 

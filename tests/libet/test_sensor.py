@@ -1,11 +1,11 @@
 """Onsets from a force, glove or accelerometer channel."""
 
-import mne
 import numpy as np
 import pytest
 
 from ortd.core.datatypes import Chunk, Stream
 from ortd.tasks.libet.sensor import SensorReader
+from tools.onset_errors import GLOVE_REACH, glove_errors
 
 SFREQ = 250.0
 TIMES = np.arange(0, 70, 1 / SFREQ)
@@ -101,13 +101,7 @@ def test_another_fingers_pull_is_passed_over_and_one_knock_hides_nothing():
 
 
 def test_a_real_glove(real_data):
-    raw = mne.io.read_raw(real_data / "intracranial" / "fingers_raw.fif", verbose="error")
-    marked_at = raw.annotations.onset - raw.first_time
-    errors = []
-    for finger in ("thumb", "index", "middle", "ring", "little"):
-        found = onsets_in(raw.get_data(f"glove_{finger}")[0], sfreq=1000.0)
-        differences = found - marked_at[raw.annotations.description == f"move_{finger}", None]
-        errors += [row[np.abs(row).argmin()] for row in differences]
-    near = np.array([error for error in errors if abs(error) < 0.5])
+    errors, _ = glove_errors(real_data)
+    near = errors[np.abs(errors) < GLOVE_REACH]
     assert len(near) >= 0.9 * len(errors)
     assert -0.1 < np.median(near) < 0 and near.max() < 0.1

@@ -1,7 +1,6 @@
 """The alarm engine in a live session."""
 
 import math
-from typing import Any
 
 from ortd.core.channels import require
 from ortd.core.datatypes import Chunk, Marker, Stream
@@ -61,14 +60,6 @@ class LiveLibet(LiveTask[AlarmEngine]):
     def before_change(self) -> None:
         self.session.log("frames", count=self.engine.n_frames)
         self.session.revision += 1
-
-    def begin_block(self, options: dict[str, Any]) -> None:
-        """ortd's own clock is about to run, and its subject presses the button to begin each trial."""
-        with self.session.lock:
-            self.before_change()
-            self.engine.expect_starts()
-            self.session.log("libet_block", options=options)
-            self.session.announce_state()
 
     def _is_late(self, frame: int, time: float) -> bool:
         """Stamps that run ahead are as little to be trusted: how old that signal is cannot be known."""

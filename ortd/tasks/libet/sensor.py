@@ -51,6 +51,8 @@ _REMEMBERED_SECONDS = 120.0
 _NEGLIGIBLE_SHARE = 0.05
 #: An onset is sought among this many bins.
 _SOUGHT_BINS = 50
+#: A swing that is a movement's beginning grows within this many bins, beside the update period.
+_GROWING_BINS = 5
 #: Neither the time from stirring to clear nor the update period counts for more seconds than these.
 _LONGEST_ALLOWANCE = 0.2
 #: The update period is the shortest of this many times between changes.
@@ -86,14 +88,16 @@ class _Excursion:
 def _rise(swings: Sequence[float], stirring: float, n_to_grow: int) -> tuple[int, int]:
     """Where the last of the swings began to stir, and where it became clear.
 
-    Noise stirs now and then too, so an unclear swing counts only if it has grown over `n_to_grow` bins.
+    Noise stirs now and then too, so an unclear swing counts only if it has grown within `n_to_grow` bins.
     """
     earliest = max(0, len(swings) - _SOUGHT_BINS)
     clear = len(swings) - 1
     while clear > earliest and swings[clear - 1] > stirring * _CLEAR / _STIRRING:
         clear -= 1
     first = clear
-    while first > earliest and swings[first - 1] > max(stirring, swings[max(0, first - 1 - n_to_grow)]):
+    while first > earliest and swings[first - 1] > stirring:
+        if swings[first - 1] <= min(swings[max(0, first - 1 - n_to_grow) : first]):
+            break
         first -= 1
     return first, clear
 
@@ -177,7 +181,7 @@ class _MovementFinder:
         bins = list(self._bins)
         period = min(min(self._periods, default=1) * self._bin_seconds, _LONGEST_ALLOWANCE)
         swings = [each.swing for each in bins]
-        first, clear = _rise(swings, stirring, n_to_grow=round(period / self._bin_seconds) + 1)
+        first, clear = _rise(swings, stirring, n_to_grow=round(period / self._bin_seconds) + _GROWING_BINS)
         rise = min(bins[clear].end - bins[first].end, _LONGEST_ALLOWANCE)
         onset = bins[first].end - 2 * self._bin_seconds - rise - period
 
