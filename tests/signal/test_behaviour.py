@@ -17,6 +17,7 @@ from ortd.io.opening import open_recording
 from ortd.io.recording import Recording
 from ortd.io.survey import behaviour_of, findings, survey, unit_problem
 from ortd.service.runtime.signal_watch import SignalWatch
+from ortd.signal.acquisition import Acquisition
 from ortd.signal.behaviour import unlike_electrodes
 from tests.games import settings
 
@@ -136,12 +137,14 @@ def test_the_live_watch_raises_both_as_problems(scale, exclude, raised):
     recording = recorded([*eeg(), white(0.01)])
     stream = replace(recording.stream, scales=(scale,) * 7)
     problems = {}
+    acquisition = Acquisition(settings())
+    acquisition.choose_channels(stream, keeps_names=False)
     session = SimpleNamespace(
         lock=threading.RLock(),
         stream=stream,
         connected=True,
         settings=settings(signal_exclude=exclude),
-        engine=SimpleNamespace(ch_names=stream.ch_names),
+        engine=SimpleNamespace(ch_names=stream.ch_names, acquisition=acquisition),
         problems=problems,
         report=problems.__setitem__,
     )
