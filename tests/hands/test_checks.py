@@ -284,7 +284,8 @@ def test_one_person_given_as_two_is_invalid_and_the_pool_is_labelled(ortd, tmp_p
     people = [game(seed=1, subject=1), game(seed=2, subject=2), changed(game(seed=1, subject=1), "cropped")]
     paths = [saved(person, tmp_path / f"{number}_raw.fif") for number, person in enumerate(people)]
     two, three = (
-        ortd.json("evaluate", *paths[:n], "--separate", "--times", 0, "--no-leak-check") for n in (2, 3)
+        ortd.json("evaluate", *paths[:n], "--separate", "--jobs", 1, "--times", 0, "--no-leak-check")
+        for n in (2, 3)
     )
     assert (two["summary"]["valid"], two["summary"]["pooling"], two["group"]["n_people"]) == (
         True,

@@ -37,7 +37,9 @@ def test_evaluate_agrees_with_replay_and_writes_a_self_contained_report(ortd, tm
         "evaluate", path, "--times", 3, "--compare", "--permutations", 9, "--report", report, "--tsv", table
     )
     replayed = ortd.json("replay", path)
-    assert (result["trials"], result["summary"]) == (replayed["trials"], replayed["summary"])
+    place = {"subject": path.name, "session": "1", "block": 1, "label": "", "mode": ""}
+    assert result["trials"] == [trial | place for trial in replayed["trials"]]
+    assert result["summary"] == replayed["summary"]
     assert result["comparison"]["etc"] == result["summary"]
     assert list(result["comparison"]) == ["etc", "spatial", "auto", "adaptive"]
     assert len({summary["n_tested"] for summary in result["comparison"].values()}) == 1
@@ -89,7 +91,7 @@ def test_curves_drop_the_trials_that_the_engine_would():
 @pytest.mark.slow
 def test_separate_subjects_are_calibrated_apart_and_pooled(ortd, tmp_path):
     paths = [saved(game(subject=number), tmp_path / f"{number}_raw.fif") for number in (0, 1)]
-    result = ortd.json("evaluate", *paths, "--separate", *QUICK, "--report", tmp_path / "r.html")
+    result = ortd.json("evaluate", *paths, "--separate", "--jobs", 1, *QUICK, "--report", tmp_path / "r.html")
     alone = [ortd.json("replay", path)["summary"] for path in paths]
     assert [summary for _, summary in result["subjects"]] == alone
     assert result["summary"]["n_correct"] == sum(summary["n_correct"] for summary in alone)

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect, insort
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Literal, NamedTuple
 
 from ortd.core.datatypes import Marker, Reason, Stream, TrialRecord
@@ -42,6 +42,9 @@ class HandsEngine(Engine[TrialEvent]):
         self.send: Callable[[Answer], None] | None = None
         #: Answered trials whose peri-event signal, which the checks read, has not all come yet.
         self.watched: list[Trial] = []
+        #: The numbers of the trials that a replay of recordings is to pass over, and how many it has so far.
+        self.to_skip: frozenset[int] = frozenset()
+        self.n_skipped = 0
         self._answers: dict[Trial, Answer] = {}
         self._awaiting_outcome: list[Answer] = []
         #: For the checks: this timeline's markers in time order, from just before the watched trials on.
@@ -49,7 +52,7 @@ class HandsEngine(Engine[TrialEvent]):
 
     @property
     def n_trials(self) -> int:
-        return len(self.predictor.answers)
+        return len(self.predictor.answers) + len(self.predictor.uncounted) + self.n_skipped
 
     @property
     def model(self) -> TrainedModel | None:
@@ -102,6 +105,15 @@ class HandsEngine(Engine[TrialEvent]):
         picks = self.acquisition.choose_channels(stream, self.has_kept_signal, of_model)
         self.predictor.configure(self.settings, self.ch_names)
         return picks
+
+    def admit(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Number the trials of the next recording, and return those that are not to be skipped."""
+        for number, trial in enumerate(trials, start=self.next_trial):
+            trial.number = number
+            trial.follows_rejected |= number - 1 in self.to_skip
+        admitted = [trial for trial in trials if trial.number not in self.to_skip]
+        self.n_skipped += len(trials) - len(admitted)
+        return admitted
 
     def _front_end_for(self, stream: Stream) -> FrontEnd:
         picks = self.choose_channels(stream)

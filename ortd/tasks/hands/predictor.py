@@ -18,7 +18,7 @@ from ortd.decoding.kind import kind_of
 from ortd.decoding.model import TrainedModel
 from ortd.decoding.training import check_balance, train
 from ortd.decoding.training_set import Example, TrainingSet
-from ortd.signal.window import Window
+from ortd.signal.window import SLOW_SFREQ, Window
 from ortd.tasks.hands.schedule import Schedule
 from ortd.tasks.hands.trials import Trial, late_by_design
 
@@ -90,6 +90,8 @@ class Predictor:
         #: If the windows come from epochs, their first and last time in seconds from go.
         self.epoch_span: tuple[float, float] | None = None
         self.answers: list[Answer] = []
+        #: The live answers that a result leaves out. The model may have learned from them.
+        self.uncounted: list[Answer] = []
         #: The hands that were raised outside any trial.
         self.stray_outcomes: list[Marker] = []
         #: How sure the decoder must be to name a hand. For a wanted drop rate, it follows the scores so far.
@@ -126,6 +128,11 @@ class Predictor:
     @property
     def records(self) -> list[TrialRecord]:
         return [answer.record for answer in self.answers]
+
+    @property
+    def all_answers(self) -> list[Answer]:
+        """The answers in their order, with those that are `uncounted`."""
+        return sorted([*self.answers, *self.uncounted], key=lambda answer: answer.record.trial)
 
     def configure(self, settings: Settings, ch_names: tuple[str, ...] | None = None) -> None:
         """Change the settings, or say which channels the windows hold."""
@@ -216,7 +223,7 @@ class Predictor:
             self._train_if_due()  # With no calibration, the first model is due before any trial.
         verdict = self._judge(trial)
         record = TrialRecord(
-            trial=len(self.answers) + 1,
+            trial=trial.number or len(self.answers) + 1,
             go_time=trial.go,
             cutoff_time=trial.cutoff,
             prediction=verdict.prediction,
@@ -297,6 +304,13 @@ class Predictor:
             if record.actual in HANDS and window is not None and (keeps_late or not record.too_late):
                 examples.append(Example(record.trial, window, record.actual, answer.trial.around))
         return examples
+
+    @property
+    def window_times(self) -> Array:
+        """The times (times,) of the slow band in the `examples`, in seconds from go. There must be one."""
+        end = self.epoch_span[1] if self.epoch_span else -self.settings.task.lead
+        n_times = self.examples[0].window.bands["slow"].shape[1]
+        return np.asarray(np.round(end + np.arange(1 - n_times, 1) / SLOW_SFREQ, 6))
 
     @property
     def training_set(self) -> TrainingSet:

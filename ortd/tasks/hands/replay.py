@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -118,6 +119,7 @@ def play_recording(engine: HandsEngine, recording: Recording, progress: Progress
     engine.connect(recording.stream)
     for marker in recording.markers:
         engine.note(marker)
+    engine.book.waiting = engine.admit(engine.book.waiting)
     for marker in recording.other_markers:
         engine.keep_for_checks(marker)
     bad_spans = spans_of_all(recording, engine.ch_names) - engine.settings.signal.delay
@@ -190,7 +192,11 @@ def play_epochs(engine: HandsEngine, epochs: Epochs, progress: Progress) -> None
     opens, closes = predictor.epoch_span
     rebaselining = epochs.rebaselining(-task.lead)
     for_checks = BodyAndBrainChannels(epochs.stream, picks, engine.settings)
-    for index, trial in enumerate(find_trials(epochs, task)):
+    trials = find_trials(epochs, task)
+    indices = {trial: index for index, trial in enumerate(trials)}
+    admitted = engine.admit(trials)
+    for trial in admitted:
+        index = indices[trial]
         with np.errstate(invalid="ignore"):
             epoch = rebaselining.apply(epochs.read(index), n_before_cutoff)  # (channels, times)
             before_cutoff = epoch[rows, :n_before_cutoff] * scales
@@ -199,12 +205,29 @@ def play_epochs(engine: HandsEngine, epochs: Epochs, progress: Progress) -> None
         samples = for_checks.rows(epoch.T, epoch.T[:1])
         trial.peri_event_signal = for_checks.cut(samples, epochs.times[: epoch.shape[1]])
         trial.window = epoch_window(before_cutoff, epochs.stream.sfreq, closes - opens, reads_rhythms)
-        if index == 0 and predictor.model is not None:
+        if trial is admitted[0] and predictor.model is not None:
             predictor.model.check_source(epochs.stream, trial.window.bands, file_span)
         if spoilt and spoilt.issuperset(pick for pick in picks if pick is not None):
             trial.window, trial.fault = None, "bad_signal"
         predictor.take(trial)
         progress(index / len(epochs.markers))
+
+
+def play_source(engine: HandsEngine, source: Recording | Epochs, progress: Progress) -> None:
+    """Give the engine the person's next file. One whose trials are all to be skipped is not read."""
+    n_trials = len(find_trials(source, engine.settings.task))
+    if n_trials and engine.to_skip.issuperset(range(engine.next_trial, engine.next_trial + n_trials)):
+        engine.n_skipped += n_trials
+    elif isinstance(source, Epochs):
+        play_epochs(engine, source, progress)
+    else:
+        play_recording(engine, source, progress)
+
+
+def numbers_by_source(sources: Sources, task: TaskSettings) -> list[range]:
+    """The numbers of each source's trials. They count from 1, through all the sources."""
+    edges = accumulate((len(find_trials(source, task)) for source in sources), initial=1)
+    return [range(first, stop) for first, stop in pairwise(edges)]
 
 
 class CutTrials(NamedTuple):

@@ -9,16 +9,17 @@ from ortd.core.wording import TextTable
 from ortd.decoding.wording import model_rows
 from ortd.engine.subject import Subject
 from ortd.engine.task import SessionSummary
+from ortd.tasks.hands.engine import HandsEngine
 from ortd.tasks.hands.evaluation.statistics import judged, summarise
-from ortd.tasks.hands.evaluation.trial_table import trials_tsv, with_latencies
+from ortd.tasks.hands.evaluation.trial_table import trial_rows, trials_tsv
 from ortd.tasks.hands.evaluation.wording import TRIAL_COLUMNS, summary_rows, trial_cells
-from ortd.tasks.hands.predictor import Predictor
+from ortd.tasks.hands.selection import places_of_trials
 
 
 def summarise_session(
-    predictor: Predictor, checks: Sequence[Check], subject: Subject | None
+    engine: HandsEngine, checks: Sequence[Check], subject: Subject | None
 ) -> SessionSummary:
-    records, model = predictor.records, predictor.model
+    records, model = engine.predictor.records, engine.predictor.model
     summary = judged(summarise(records), checks)
     document: dict[str, Any] = {
         "trials": [record.model_dump() for record in records],
@@ -35,7 +36,8 @@ def summarise_session(
         tables.append(TextTable(tested, TRIAL_COLUMNS))
     if model:
         tables.append(TextTable(model_rows(model), title="Model"))
-    return SessionSummary(document, [*tables, summary_table], trials_tsv(with_latencies(subject, records)))
+    rows = trial_rows(subject, records, places_of_trials(subject, engine))
+    return SessionSummary(document, [*tables, summary_table], trials_tsv(rows))
 
 
 def trial_news_in_words(message: Mapping[str, Any]) -> str:

@@ -26,13 +26,15 @@ from ortd.io.run.layout import Entry, Run
 from ortd.tasks.hands.checks.context import HandsContext
 from ortd.tasks.hands.engine import HandsEngine
 from ortd.tasks.hands.evaluation.trial_table import TABLE_BEGINS
+from ortd.tasks.hands.exported import HandsEventNames
 from ortd.tasks.hands.idle_settings import idle_in_this_task
 from ortd.tasks.hands.inspection import inspect_trials, refuse_misplaced_markers
 from ortd.tasks.hands.journal import ReplayFollower, ResumeFollower, answer_label
 from ortd.tasks.hands.learner import ModelLearner
 from ortd.tasks.hands.metrics import ABSTENTIONS, TRIALS_ANSWERED
 from ortd.tasks.hands.predictor import Predictor
-from ortd.tasks.hands.replay import calibration_trials, count_trials, play_epochs, play_recording
+from ortd.tasks.hands.replay import calibration_trials, count_trials, play_epochs, play_source
+from ortd.tasks.hands.selection import skipped_in
 from ortd.tasks.hands.simulation.subject import Simulation
 from ortd.tasks.hands.summary import summarise_session, trial_news_in_words
 
@@ -96,23 +98,24 @@ class HandsTask(Task[HandsEngine]):
             raise OrtdError(
                 "Epochs files and continuous recordings cannot be mixed: only the latter are filtered."
             )
-        if not trains:
-            return HandsEngine(Predictor(settings, math.inf, None, trains_itself=False))
-        predictor = Predictor(
-            settings,
-            calibration_trials(settings, n_trials),
-            subject.model,
-            trains_itself=True,
-            prior=subject.prior,
-            estimator=subject.estimator,
-        )
-        return HandsEngine(predictor)
+        to_skip = skipped_in(subject)
+        if trains:
+            predictor = Predictor(
+                settings,
+                calibration_trials(settings, n_trials - len(to_skip)),
+                subject.model,
+                trains_itself=True,
+                prior=subject.prior,
+                estimator=subject.estimator,
+            )
+        else:
+            predictor = Predictor(settings, math.inf, None, trains_itself=False)
+        engine = HandsEngine(predictor)
+        engine.to_skip = to_skip
+        return engine
 
     def play(self, engine: HandsEngine, source: Recording | Epochs, progress: Progress) -> None:
-        if isinstance(source, Epochs):
-            play_epochs(engine, source, progress)
-        else:
-            play_recording(engine, source, progress)
+        play_source(engine, source, progress)
 
     def take_up_run(self, subject: Subject, run: Run, changes: Overrides) -> None:
         """A run that cannot be followed still keeps its calibration, so that the same trials are tested."""
@@ -138,6 +141,7 @@ class HandsTask(Task[HandsEngine]):
 
     table_begins = TABLE_BEGINS
     bids_name = "matchingpennies"
+    event_names = HandsEventNames()
 
     def check_context(self, engine: HandsEngine, provenance: Provenance) -> HandsContext:
         return HandsContext(provenance, engine.predictor)
@@ -145,7 +149,7 @@ class HandsTask(Task[HandsEngine]):
     def summarise(
         self, engine: HandsEngine, checks: Sequence[Check], subject: Subject | None
     ) -> SessionSummary:
-        return summarise_session(engine.predictor, checks, subject)
+        return summarise_session(engine, checks, subject)
 
     def inspect(self, subject: Subject) -> Inspection:
         return inspect_trials(subject, is_chosen=subject.settings.task.paradigm == self.name)

@@ -43,10 +43,12 @@ class Trial:
     fault: Reason | None = None
     #: Whether the subject won or lost, if a marker says so.
     result: Result | None = None
-    #: Whether the epoch before this one was rejected.
+    #: Whether the trial before this one was a rejected epoch, or is left out.
     follows_rejected: bool = False
     #: For the checks alone, since it reaches past the cut-off.
     peri_event_signal: PeriEventSignal | None = None
+    #: In a replay, its number among all of the person's trials, of which some may be left out.
+    number: int | None = None
 
     @property
     def around(self) -> Array | None:

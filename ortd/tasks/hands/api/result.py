@@ -6,23 +6,22 @@ from ortd.api.display import axes_or_new, data_frame
 from ortd.api.model import File, Model, as_path
 from ortd.api.progress import reporting
 from ortd.api.result import BaseResult
-from ortd.core.datatypes import TrialRecord
 from ortd.core.errors import OrtdError
 from ortd.core.outputs import check_destination, write_text
 from ortd.core.progress import Progress
 from ortd.core.wording import Rows
 from ortd.engine.replay import Replay
-from ortd.tasks.hands.checks.people import over_people
 from ortd.tasks.hands.engine import HandsEngine
 from ortd.tasks.hands.evaluation.analysis import Evaluation, evaluate
 from ortd.tasks.hands.evaluation.curves import Point
-from ortd.tasks.hands.evaluation.group import group_test
+from ortd.tasks.hands.evaluation.main_result import MainResult
 from ortd.tasks.hands.evaluation.permutations import PermutationTest
 from ortd.tasks.hands.evaluation.reruns import Plan
 from ortd.tasks.hands.evaluation.rounds import ROUNDS_BEGINS, rounds_of, rounds_tsv
-from ortd.tasks.hands.evaluation.statistics import Summary, judged, summarise
-from ortd.tasks.hands.evaluation.trial_table import TABLE_BEGINS, trials_tsv, with_latencies
-from ortd.tasks.hands.evaluation.wording import group_text, summary_rows
+from ortd.tasks.hands.evaluation.statistics import Summary
+from ortd.tasks.hands.evaluation.tables import result_rows
+from ortd.tasks.hands.evaluation.trial_table import TABLE_BEGINS, Row, in_one_table, trial_rows, trials_tsv
+from ortd.tasks.hands.evaluation.wording import group_text
 
 #: An evaluation may ask for no more than so many cut-offs.
 _MOST_TIMES = 200
@@ -54,6 +53,13 @@ class Result(BaseResult):
         Each person's name and summary.
     group : GroupTest or None
         With several people, the test that generalises over them.
+    by_kind, by_session : list of PartOfResult
+        Where there are several, the `name`, `blocks`, `summary` and `p_corrected` of each kind of block, and
+        of each session.
+    left_out : LeftOut or dict of str to LeftOut
+        The trials that are in no figure, and why. In a group they are given by the person's name.
+    unreadable : list of Unreadable
+        The `name` of each person who could not be evaluated, and the `error`.
 
     Examples
     --------
@@ -69,23 +75,25 @@ class Result(BaseResult):
 
     _table_begins = TABLE_BEGINS
 
-    def __init__(self, replays: list[Replay[HandsEngine]], progress: bool | Progress) -> None:
+    def __init__(
+        self, replays: list[Replay[HandsEngine]], main: MainResult, progress: bool | Progress
+    ) -> None:
         self._replays = replays
+        self._main = main
         self._progress = progress
         self._people = [replay.subject for replay in replays]
         self._predictors = [replay.engine.predictor for replay in replays]
-        self._checks_by_person = [replay.checks() for replay in replays]
         self._evaluations: dict[Plan, Evaluation] = {}
 
-        sequences = [predictor.records for predictor in self._predictors]
-        self.trials = [record for records in sequences for record in records]
-        self.checks = over_people(replays, self._checks_by_person)
-        self.summary = judged(summarise(*sequences), self.checks)
-        self.subjects = [
-            (person.name, judged(summarise(records), checks))
-            for person, records, checks in zip(self._people, sequences, self._checks_by_person, strict=True)
-        ]
-        self.group = group_test([summary for _, summary in self.subjects], self.summary.valid)
+        self.trials = [record for predictor in self._predictors for record in predictor.records]
+        self.checks = main.checks
+        self.summary = main.summary
+        self.subjects = main.subjects
+        self.group = main.group
+        self.by_kind = main.by_kind
+        self.by_session = main.by_session
+        self.left_out = main.left_out
+        self.unreadable = main.unreadable
         self.models = [
             Model(predictor.model, person.estimator, person.sources[0]) if predictor.model else None
             for person, predictor in zip(self._people, self._predictors, strict=True)
@@ -101,15 +109,14 @@ class Result(BaseResult):
         if len(self._people) > 1:
             raise OrtdError(f"This result is of {len(self._people)} people, and each {because_each}.")
 
-    def _records_by_person(self) -> list[list[TrialRecord]]:
-        return [
-            with_latencies(person, predictor.records)
-            for person, predictor in zip(self._people, self._predictors, strict=True)
-        ]
+    def _in_one_table(self, rows_by_person: list[list[Row]]) -> list[Row]:
+        return in_one_table([person.name for person in self._people], rows_by_person)
 
-    def _subject_column(self, number: int) -> dict[str, object]:
-        """With several people, each row of a table begins with its person's number."""
-        return {"subject": number} if len(self._people) > 1 else {}
+    def _trial_rows(self) -> list[Row]:
+        people = zip(self._people, self._predictors, self._main.places, strict=True)
+        return self._in_one_table(
+            [trial_rows(person, predictor.records, places) for person, predictor, places in people]
+        )
 
     def to_data_frame(self) -> Any:
         """Give the trials as a table.
@@ -118,7 +125,8 @@ class Result(BaseResult):
         -------
         pandas.DataFrame
             A row for each trial, with the columns of `--tsv`. Times are in seconds, and `latency_ms` is in
-            milliseconds. With several people, the column `subject` numbers them from 1.
+            milliseconds. `subject`, `session`, `block`, `label` and `mode` say where each trial belongs. With
+            several people, `subject` comes first, and `subject_number` counts them from 1.
 
         Examples
         --------
@@ -129,23 +137,78 @@ class Result(BaseResult):
         >>> list(table.columns[:4])
         ['trial', 'go_time', 'cutoff_time', 'prediction']
         """
-        rows = [
-            self._subject_column(number) | dict(record)
-            for number, records in enumerate(self._records_by_person(), start=1)
-            for record in records
-        ]
-        frame = data_frame(rows)
+        frame = data_frame(self._trial_rows())
         return frame.astype({name: float for name in _OPTIONAL_NUMBERS if name in frame})
 
     def _trials_tsv(self) -> str:
-        return trials_tsv(*self._records_by_person())
+        return trials_tsv(self._trial_rows())
 
-    def _rounds(self, names: bool) -> list[dict[str, object]]:
-        rows = [
-            self._subject_column(number) | row
-            for number, person in enumerate(self._people, start=1)
-            for row in rounds_of(person, names)
-        ]
+    def epochs(self, subject: str | None = None) -> Any:
+        """Give the decoder's windows as MNE's epochs, with time zero at go.
+
+        They hold the slow band (`signal.band`) as the decoder was given it: causally filtered, at 50 Hz, in
+        the recording's own reference, and with no baseline removed. Epochs that were cut elsewhere are only
+        averaged down to that rate. They end at the cut-off, since no decoder read anything after it.
+
+        Parameters
+        ----------
+        subject : str, optional
+            The name of one of several people. By default they are all given, on the channels that they share.
+
+        Returns
+        -------
+        mne.Epochs
+            An epoch in volts for each trial that has a hand and a window, calibration included. The events
+            are `left` and `right`, and `metadata` has the trials' rows of `to_data_frame`. Channels that were
+            excluded, or that training found bad, are in `info["bads"]`. No epoch is rejected for artefacts.
+
+        Examples
+        --------
+        `day1_raw.fif` is a simulated recording.
+
+        >>> import ortd
+        >>> epochs = ortd.replay("day1_raw.fif").epochs()
+        >>> float(epochs.times[-1])
+        -0.5
+        >>> set(epochs["left"].metadata["actual"])
+        {'left'}
+        """
+        from ortd.tasks.hands.api.for_mne import epochs_of, people_named
+
+        return epochs_of(people_named(self._replays, subject), self.to_data_frame())
+
+    def evoked(self, hand: str | None = None, subject: str | None = None) -> Any:
+        """Give the average of the `epochs`. For several people it is the grand average.
+
+        Parameters
+        ----------
+        hand : {"left", "right"}, optional
+            Average only the trials in which this hand was raised. By default all trials count alike.
+        subject : str, optional
+            The name of one of several people. By default each person is averaged, and they count equally.
+
+        Returns
+        -------
+        mne.Evoked
+            In volts, with time zero at go. Its `nave` counts the trials or, in a grand average, the people.
+
+        Examples
+        --------
+        `day1_raw.fif` is a simulated recording.
+
+        >>> import mne
+        >>> import ortd
+        >>> result = ortd.replay("day1_raw.fif")
+        >>> difference = mne.combine_evoked([result.evoked("left"), result.evoked("right")], [1, -1])
+        >>> difference.comment
+        'left - right'
+        """
+        from ortd.tasks.hands.api.for_mne import average_of
+
+        return average_of(self.epochs(subject), hand)
+
+    def _rounds(self, names: bool) -> list[Row]:
+        rows = self._in_one_table([rounds_of(person, names) for person in self._people])
         if not rows:
             raise OrtdError("There are no rounds: only a run folder in which a game was played has them.")
         return rows
@@ -251,7 +314,8 @@ class Result(BaseResult):
         plan = Plan(times, permutations, compare, leak_check, jobs or 1, scheduler)
         if plan not in self._evaluations:
             with reporting("Evaluating", self._progress) as progress:
-                self._evaluations[plan] = evaluate(self._replays, plan, progress, self._checks_by_person)
+                self._evaluations[plan] = evaluate(self._replays, plan, progress, self._main)
+            self.checks = self._evaluations[plan].checks  # They name anyone who could not be run again.
         return self._evaluations[plan]
 
     def time_course(self, times: int = 10, jobs: int = 1) -> list[Point]:
@@ -474,7 +538,7 @@ class Result(BaseResult):
         write_report(page, self._people, self._predictors, self.evaluate(**options), folder, names)
 
     def _rows(self) -> Rows:
-        rows = summary_rows(self.summary)
+        rows = result_rows(self._main)
         if self.group:
             return [*rows, ["Over people", group_text(self.group)]]
         return rows

@@ -219,6 +219,8 @@ def marker_features(sample: Sample, task: TaskSettings) -> ControlFeatures:
         markers = trial.peri_event_signal.markers if trial.peri_event_signal else ()
         # The next recording's clock may have begun again.
         since = previous_go - trial.cutoff if previous_go < trial.cutoff else -np.inf
+        if trial.follows_rejected:  # Any earlier marker may be the missing trial's.
+            since = trial.start - trial.cutoff - TIME_EPSILON
         by_trial.append(
             [marker for marker in markers if marker.time > since and _could_be_a_cue(marker, task)]
         )
@@ -258,7 +260,7 @@ def responses_to_the_last_trial(sample: Sample, window: float) -> ControlAccurac
     is_after_go = AROUND_EDGES[:-1] > -TIME_EPSILON
     responses: list[Array | None] = [None]  # Nothing precedes the first trial.
     for previous, trial in pairwise(sample.trials):
-        if previous.peri_event_signal is None:
+        if previous.peri_event_signal is None or trial.follows_rejected:
             responses.append(None)
             continue
         begins = trial.start if trial.start < trial.cutoff else trial.cutoff - window

@@ -1,5 +1,6 @@
 """The hands' own statistics, for the checks."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import compress
@@ -77,9 +78,13 @@ class HandsContext(CheckContext):
         return Sample.of(self.answers)
 
     def trial_times(self) -> list[TrialTime]:
-        return [
-            TrialTime(record.trial, record.cutoff_time, record.reason == "gap") for record in self.records
-        ]
+        """A trial that is left out keeps its place in the list, at a time that no finding can concern."""
+        counted = {
+            record.trial: TrialTime(record.trial, record.cutoff_time, record.reason == "gap")
+            for record in self.records
+        }
+        numbers = range(1, max(counted, default=0) + 1)
+        return [counted.get(number) or TrialTime(number, -math.inf, False) for number in numbers]
 
     def channels_read(self) -> list[str]:
         names = self.predictor.model.ch_names if self.predictor.model else ()
@@ -95,8 +100,12 @@ class HandsContext(CheckContext):
         return repeated_windows(self.predictor)
 
     def replay_mismatch(self, run: Run) -> ReplayMismatch | None:
-        pairs = zip(run.records, self.records, strict=False)
-        differing = [live.trial for live, again in pairs if not _is_same_score(live.score, again.score)]
+        live_scores = {record.trial: record.score for record in run.records}
+        differing = [
+            again.trial
+            for again in self.records
+            if not _is_same_score(live_scores.get(again.trial, again.score), again.score)
+        ]
         if not differing:
             return None
         return ReplayMismatch(

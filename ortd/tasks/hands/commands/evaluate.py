@@ -6,16 +6,19 @@ from typing import Annotated, Any
 from typer import Option
 
 from ortd.cli.options import (
+    Blocks,
     Config,
+    DropTrials,
     EstimatorOption,
     Events,
     Figures,
-    Jobs,
     Json,
     ModelFile,
     Prior,
     Recordings,
     Report,
+    Scheduler,
+    Separate,
     Set,
     Tsv,
 )
@@ -32,17 +35,24 @@ def run(
     names: Annotated[
         bool, Option("--names", help="Show the players' names in the report and the rounds.")
     ] = False,
-    separate: Annotated[
-        bool, Option("--separate", help="Treat each recording as a subject of its own.")
-    ] = False,
+    separate: Separate = False,
+    blocks: Blocks = None,
+    drop_trials: DropTrials = None,
     compare: Annotated[bool, Option("--compare", help="Run every decoder on the same trials.")] = False,
     permutations: Annotated[
         int, Option(min=0, max=100_000, help="Rerun this often on shuffled outcomes.")
     ] = 0,
     times: Annotated[int, Option(min=0, max=200, help="About this many cut-offs in the time course.")] = 10,
     leak_check: Annotated[bool, Option(help="Also show what zero-phase filtering would give.")] = True,
-    jobs: Jobs = 1,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    jobs: Annotated[
+        int | None,
+        Option(
+            min=-1,
+            max=1024,
+            help="Processes to use; -1 for one a core, which is the default with --separate.",
+        ),
+    ] = None,
+    scheduler: Scheduler = None,
     model: ModelFile = None,
     prior: Prior = None,
     estimator: EstimatorOption = None,
@@ -56,6 +66,7 @@ def run(
     from ortd.core.config import read_overrides
     from ortd.core.outputs import check_writable
     from ortd.core.progress import Progress
+    from ortd.engine.workers import EVERY_CORE
     from ortd.tasks.hands.api.functions import replay
     from ortd.tasks.hands.evaluation.printing import evaluation_document, evaluation_tables
     from ortd.tasks.hands.evaluation.rounds import ROUNDS_BEGINS
@@ -65,6 +76,8 @@ def run(
     inputs = [*recordings, *(events or [])]
     if rounds:
         check_writable(rounds, inputs, ROUNDS_BEGINS)
+    if jobs is None:
+        jobs = EVERY_CORE if separate else 1
     analysis_options: dict[str, Any] = {
         "times": times,
         "permutations": permutations,
@@ -83,6 +96,10 @@ def run(
             prior=prior,
             estimator=estimator,
             separate=separate,
+            blocks=blocks,
+            drop_trials=drop_trials,
+            jobs=jobs,
+            scheduler=scheduler,
             progress=progress,
         )
         if rounds:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ortd.cli.options import Config, EstimatorOption, Events, Json, Prior, Recordings, Set
+from ortd.cli.options import Blocks, Config, DropTrials, EstimatorOption, Events, Json, Prior, Recordings, Set
 
 
 def run(
@@ -14,6 +14,8 @@ def run(
     separate: Annotated[
         bool, Option("--separate", help="Each recording is another person: make a prior.")
     ] = False,
+    blocks: Blocks = None,
+    drop_trials: DropTrials = None,
     prior: Prior = None,
     estimator: EstimatorOption = None,
     events: Events = None,
@@ -41,6 +43,8 @@ def run(
             prior=prior,
             estimator=estimator,
             separate=separate,
+            blocks=blocks,
+            drop_trials=drop_trials,
             progress=progress,
         )
     model.save(output)

@@ -3,22 +3,23 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import Field
 
-from ortd.checks.check import Check
+from ortd.checks.check import Check, worst_first
 from ortd.core.datatypes import TrialRecord
 from ortd.core.progress import Progress, ignore_progress
 from ortd.engine.replay import Replay
 from ortd.engine.subject import Subject
-from ortd.tasks.hands.checks.people import over_people
+from ortd.engine.workers import Unreadable
+from ortd.stats.multiple_tests import holm
 from ortd.tasks.hands.engine import HandsEngine
 from ortd.tasks.hands.evaluation import curves
 from ortd.tasks.hands.evaluation.curves import DROP_RATES, Point, Records
-from ortd.tasks.hands.evaluation.group import GroupTest, group_test
+from ortd.tasks.hands.evaluation.main_result import MainResult, main_result
 from ortd.tasks.hands.evaluation.permutations import PermutationTest, permutation_test
 from ortd.tasks.hands.evaluation.reruns import Plan, Reruns, rerun_as_planned
 from ortd.tasks.hands.evaluation.statistics import Summary, judged, summarise
-from ortd.tasks.hands.replay import find_trials
+from ortd.tasks.hands.replay import numbers_by_source
 
 #: The drop rates of the curve of accuracy against drop rate: from 0 to 50%, in steps of 5%.
 _DROP_CURVE_RATES = [step / 20 for step in range(11)]
@@ -27,17 +28,13 @@ _DROP_CURVE_RATES = [step / 20 for step in range(11)]
 _RecordsByTime = Mapping[float, Sequence[Records]]
 
 
-class Evaluation(BaseModel):
-    summary: Summary
-    subjects: list[tuple[str, Summary]]
-    group: GroupTest | None = Field(description="With several people, the test that generalises over them")
-    checks: list[Check]
-    warnings: list[str] = Field(description="Their messages")
+class Evaluation(MainResult):
     time_course: list[Point]
     time_course_by_recording: list[tuple[str, list[Point]]]
     oracle: dict[float, float] = Field(description="By time; only for simulated recordings")
     drop_curve: list[Point]
     comparison: dict[str, Summary]
+    comparison_p_corrected: dict[str, float] = Field(description="For the number of decoders (Holm)")
     permutations: PermutationTest | None
     leak_check: Summary | None = Field(description="With zero-phase filtering: unattainable live")
 
@@ -61,21 +58,12 @@ def _pooled_time_course(by_rate: Mapping[float, _RecordsByTime]) -> list[Point]:
     return [point for rate, by_time in by_rate.items() for point in _time_curve(rate, by_time)]
 
 
-def _testing_only(records: Records, indices: range) -> list[TrialRecord]:
+def _testing_only(records: Records, numbers: range) -> list[TrialRecord]:
     """The records with no other trial tested, though each is still the next one's previous outcome."""
     return [
-        record if index in indices else record.model_copy(update={"calibration": True})
-        for index, record in enumerate(records)
+        record if record.trial in numbers else record.model_copy(update={"calibration": True})
+        for record in records
     ]
-
-
-def _trials_of_recordings(subject: Subject) -> Iterator[tuple[str, range]]:
-    """Each recording's name, and the indices of its trials among the subject's."""
-    first = 0
-    for source in subject.sources:
-        n_trials = len(find_trials(source, subject.settings.task))
-        yield source.name, range(first, first + n_trials)
-        first += n_trials
 
 
 def _time_courses_by_recording(
@@ -83,15 +71,17 @@ def _time_courses_by_recording(
 ) -> Iterator[tuple[str, list[Point]]]:
     """The name and the time course of each recording in which any trial was predicted."""
     for person, subject in enumerate(subjects):
-        for name, indices in _trials_of_recordings(subject):
+        by_source = numbers_by_source(subject.sources, subject.settings.task)
+        for source, numbers in zip(subject.sources, by_source, strict=True):
             points: list[Point] = []
             for rate, by_time in by_rate.items():
                 of_recording = {
-                    time: [_testing_only(sequences[person], indices)] for time, sequences in by_time.items()
+                    time: [_testing_only(sequences[person], numbers)] for time, sequences in by_time.items()
                 }
                 points += _time_curve(rate, of_recording)
+            says_whose = len(subjects) == 1 or subject.name in source.name
             if any(point.n_predicted for point in points):
-                yield name, points
+                yield (source.name if says_whose else f"{subject.name}/{source.name}"), points
 
 
 def _drop_curve(sequences: Sequence[Records], lead: float) -> list[Point]:
@@ -126,43 +116,44 @@ def _leak_summary(reruns: Reruns) -> Summary | None:
     return summarise(*reruns.with_leak).model_copy(update={"valid": False})
 
 
+def _not_rerun(person: Unreadable) -> Check:
+    message = (
+        f"{person.name} could not be run again, and is missing from the time course, the comparison of "
+        f"decoders and the leak check. {person.error}"
+    )
+    return Check(code="unreadable_person", level="doubt", message=message)
+
+
 def evaluate(
     replays: Sequence[Replay[HandsEngine]],
     plan: Plan,
     progress: Progress = ignore_progress,
-    checks_by_person: list[list[Check]] | None = None,
+    main: MainResult | None = None,
 ) -> Evaluation:
-    """All the figures on these people's replays. `checks_by_person` saves making their checks again."""
+    """All the figures on these people's replays. Their `main` result saves working that out again."""
+    main = main or main_result(replays, [replay.checks() for replay in replays])
     subjects = [replay.subject for replay in replays]
     predictors = [replay.engine.predictor for replay in replays]
     leads = curves.leads_for(subjects, plan.times)
     reruns = rerun_as_planned(subjects, predictors, plan, leads, progress)
     by_rate = _at_each_drop_rate(reruns)
 
-    checks_by_person = checks_by_person or [replay.checks() for replay in replays]
-    checks = over_people(replays, checks_by_person)
+    checks = worst_first([*map(_not_rerun, reruns.failed), *main.checks])
     sequences = [predictor.records for predictor in predictors]
-    pooled = judged(summarise(*sequences), checks)
-    summaries = [
-        judged(summarise(records), their_checks)
-        for records, their_checks in zip(sequences, checks_by_person, strict=True)
-    ]
-
     lead = subjects[0].settings.task.lead
+    comparison = {name: judged(summarise(*runs), checks) for name, runs in reruns.by_decoder.items()}
+    corrected = holm([summary.p_value for summary in comparison.values()]) if comparison else []
     return Evaluation(
-        summary=pooled,
-        subjects=[(subject.name, summary) for subject, summary in zip(subjects, summaries, strict=True)],
-        group=group_test(summaries, pooled.valid),
-        checks=checks,
-        warnings=[check.message for check in checks],
+        **dict(main) | {"checks": checks, "warnings": [check.message for check in checks]},
         time_course=_judged_points(_pooled_time_course(by_rate), checks),
         time_course_by_recording=[
             (name, _judged_points(points, checks))
-            for name, points in _time_courses_by_recording(subjects, by_rate)
+            for name, points in _time_courses_by_recording(reruns.subjects, by_rate)
         ],
         oracle=curves.oracle(subjects, sequences, leads or [lead]),
         drop_curve=_judged_points(_drop_curve(sequences, lead), checks),
-        comparison={name: judged(summarise(*runs), checks) for name, runs in reruns.by_decoder.items()},
-        permutations=_pooled_permutation_test(reruns, pooled.valid),
+        comparison=comparison,
+        comparison_p_corrected=dict(zip(comparison, corrected, strict=True)),
+        permutations=_pooled_permutation_test(reruns, main.summary.valid),
         leak_check=_leak_summary(reruns),
     )

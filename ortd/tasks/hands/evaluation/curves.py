@@ -15,6 +15,7 @@ from ortd.io.recording import Epochs
 from ortd.stats.multiple_tests import holm
 from ortd.tasks.hands.evaluation.statistics import summarise
 from ortd.tasks.hands.replay import SHORTEST_WINDOW
+from ortd.tasks.hands.selection import left_out_of
 from ortd.tasks.hands.simulation.recording import simulation_of
 from ortd.tasks.hands.simulation.subject import PlannedTrial, SimulatedSubject
 
@@ -154,8 +155,9 @@ def _simulated_trials(subject: Subject, records: Records) -> list[PlannedTrial] 
         if not simulation:
             return None
         planned += SimulatedSubject(simulation).trials
-    if len(planned) != len(records):
+    if len(planned) != len(records) + len(left_out_of(subject).trials):
         return None
+    planned = [planned[record.trial - 1] for record in records]
     for trial, record in zip(planned, records, strict=True):
         if abs(trial.go - record.go_time) > _SAME_GO_SECONDS or record.actual not in (trial.outcome, None):
             return None  # The file is no longer the game that its header describes.

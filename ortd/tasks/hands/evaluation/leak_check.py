@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 from scipy.signal import sosfiltfilt
@@ -14,7 +13,7 @@ from ortd.io.recording import Recording
 from ortd.signal.filters import BlockAverage, Conditioner
 from ortd.signal.frontend import WORKING_SFREQ, band_filters
 from ortd.signal.window import Bands, Window, band_grid
-from ortd.tasks.hands.replay import CutTrials, find_trials
+from ortd.tasks.hands.replay import CutTrials, numbers_by_source
 from ortd.tasks.hands.trials import Trial
 
 #: So many channels are filtered at a time, which bounds the memory that is needed.
@@ -72,11 +71,9 @@ def _with_zero_phase(recording: Recording, cut: CutTrials, trials: list[Trial]) 
 
 def leaky(recordings: list[Recording], cut: CutTrials) -> CutTrials:
     """The trials and channels of `cut`, which came from these recordings, filtered with zero phase."""
-    remaining = iter(cut.trials)
     leaky_trials: list[Trial] = []
-    for recording in recordings:
-        n_trials = len(find_trials(recording, cut.settings.task))
-        trials = list(islice(remaining, n_trials))
+    for recording, numbers in zip(recordings, numbers_by_source(recordings, cut.settings.task), strict=True):
+        trials = [trial for trial in cut.trials if trial.number in numbers]
         if any(trial.window for trial in trials):
             leaky_trials += _with_zero_phase(recording, cut, trials)
         else:

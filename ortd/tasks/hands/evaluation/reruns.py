@@ -1,10 +1,11 @@
 """Running the pipeline again: at other cut-offs, with other decoders, with a leak, and on shuffles.
 
-Each rerun is a job of its own, which may be done in another process or on another computer.
+The work may be done in other processes or on other computers. One person's reruns are a job each. In a group
+each person is a job, so that their recordings are read side by side too.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,18 +13,20 @@ from joblib import delayed
 
 from ortd.core.config import apply
 from ortd.core.datatypes import TrialRecord
-from ortd.core.progress import Progress
+from ortd.core.progress import Progress, ignore_progress, part_of_progress
 from ortd.core.registry import DECODERS
 from ortd.core.settings import Settings
 from ortd.decoding.kind import DecoderKind, kind_of
+from ortd.engine.people import PersonInputs
+from ortd.engine.replay import replay
 from ortd.engine.subject import Subject
-from ortd.engine.workers import workers
+from ortd.engine.workers import Unreadable, for_each_person, workers
 from ortd.io.recording import Recording
 from ortd.tasks.hands.evaluation.curves import Records, at_lead
 from ortd.tasks.hands.evaluation.leak_check import leaky
 from ortd.tasks.hands.evaluation.permutations import shuffled_scores
 from ortd.tasks.hands.predictor import Predictor
-from ortd.tasks.hands.replay import CutTrials, calibration_trials, collect, rerun
+from ortd.tasks.hands.replay import CutTrials, calibration_trials, rerun
 
 #: One job makes so many permutations of one person's trials.
 _PERMUTATIONS_A_JOB = 5
@@ -45,8 +48,11 @@ class Plan:
 
 @dataclass
 class Reruns:
-    """What the reruns gave. Each list has an entry for each person, in their order."""
+    """What the reruns gave. Each list has an entry for each of the `subjects`, in their order."""
 
+    subjects: list[Subject] = field(default_factory=list)
+    #: The people whose recordings could be replayed, but not run again. They are still in the permutations.
+    failed: list[Unreadable] = field(default_factory=list)
     by_lead: dict[float, list[Records]] = field(default_factory=dict)
     by_decoder: dict[str, list[Records]] = field(default_factory=dict)
     #: Only the people with a continuous recording have an entry here.
@@ -83,7 +89,8 @@ def _cut(subject: Subject, predictor: Predictor, settings: Settings) -> CutTrial
     """A person's trials as these settings cut them. The replay's own windows are used if they are those."""
     if settings == subject.settings and subject.run is None:
         return CutTrials.of(predictor)
-    cut = CutTrials.of(collect(subject.sources, settings))
+    afresh = replace(subject, settings=settings, run=None, model=None, prior=None)
+    cut = CutTrials.of(replay(afresh, trains=False).engine.predictor)
     return cut._replace(prior=predictor.prior, estimator=predictor.estimator)
 
 
@@ -123,6 +130,48 @@ def _permutation_jobs(
         yield _RerunJob(prepare, reruns.shuffled_scores.setdefault(first, []))
 
 
+def _do(jobs: Sequence[_RerunJob], plan: Plan, progress: Progress) -> None:
+    with workers(plan.jobs, plan.scheduler) as parallel:
+        if jobs:
+            for index, result in enumerate(parallel(job.prepare() for job in jobs)):
+                jobs[index].results.append(result)
+                progress((index + 1) / len(jobs))
+
+
+def _reruns_of_one(person: PersonInputs, plan: Plan, leads: Sequence[float]) -> tuple[str, Reruns]:
+    """One worker's job. The person's inputs are their opened recordings and their predictor."""
+    subject, predictor = person.inputs
+    reruns = Reruns()
+    jobs = list(_rerun_jobs(subject, predictor, plan, leads, reruns))
+    _do(jobs, replace(plan, jobs=1, scheduler=None), ignore_progress)
+    return person.name, reruns
+
+
+def _reruns_of_group(
+    subjects: Sequence[Subject],
+    predictors: Sequence[Predictor],
+    plan: Plan,
+    leads: Sequence[float],
+    progress: Progress,
+) -> Reruns:
+    """All but the permutations."""
+    people = [
+        PersonInputs(subject.name, [subject, predictor], [])
+        for subject, predictor in zip(subjects, predictors, strict=True)
+    ]
+    work = partial(_reruns_of_one, plan=plan, leads=leads)
+    outcomes, failed = for_each_person(work, people, plan.jobs, plan.scheduler, progress)
+    done = {name for name, _ in outcomes}
+    reruns = Reruns([subject for subject in subjects if subject.name in done], failed)
+    for _, of_one in outcomes:
+        for lead, records in of_one.by_lead.items():
+            reruns.by_lead.setdefault(lead, []).extend(records)
+        for decoder, records in of_one.by_decoder.items():
+            reruns.by_decoder.setdefault(decoder, []).extend(records)
+        reruns.with_leak += of_one.with_leak
+    return reruns
+
+
 def rerun_as_planned(
     subjects: Sequence[Subject],
     predictors: Sequence[Predictor],
@@ -131,15 +180,16 @@ def rerun_as_planned(
     progress: Progress,
 ) -> Reruns:
     """Do every rerun that the plan asks for. `predictors` are those of the subjects' replays."""
-    reruns = Reruns()
-    with workers(plan.jobs, plan.scheduler) as parallel:
-        jobs: list[_RerunJob] = []
+    reruns = Reruns(list(subjects))
+    jobs: list[_RerunJob] = []
+    if len(subjects) == 1:
+        jobs += _rerun_jobs(subjects[0], predictors[0], plan, leads, reruns)
+    elif leads or plan.compare or plan.leak_check:
+        n_stages = 2 if plan.permutations else 1
+        reruns = _reruns_of_group(subjects, predictors, plan, leads, part_of_progress(progress, 0, n_stages))
+        progress = part_of_progress(progress, n_stages - 1, n_stages)
+    if plan.permutations:
         for person, (subject, predictor) in enumerate(zip(subjects, predictors, strict=True)):
-            jobs += _rerun_jobs(subject, predictor, plan, leads, reruns)
-            if plan.permutations:
-                jobs += _permutation_jobs(person, subject, predictor, plan.permutations, reruns)
-        if jobs:
-            for index, result in enumerate(parallel(job.prepare() for job in jobs)):
-                jobs[index].results.append(result)
-                progress((index + 1) / len(jobs))
+            jobs += _permutation_jobs(person, subject, predictor, plan.permutations, reruns)
+    _do(jobs, plan, progress)
     return reruns

@@ -1,30 +1,17 @@
 """Trial records as a table that spreadsheets and BIDS tools read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ortd.core.datatypes import TIME_EPSILON, TrialRecord
 from ortd.core.tsv import cell, tsv
 from ortd.engine.subject import Subject
+from ortd.tasks.hands.selection import Places
 
 #: How a file with such a table begins.
 TABLE_BEGINS = (b"trial\tgo_time", b"subject\ttrial\t")
 
-
-def cells(record: TrialRecord) -> list[object]:
-    return [cell(value) for _, value in record]
-
-
-def trials_tsv(*sequences: Iterable[TrialRecord]) -> str:
-    """With several subjects' sequences, a first column numbers them."""
-    columns = list(TrialRecord.model_fields)
-    if len(sequences) <= 1:
-        return tsv([columns, *(cells(record) for records in sequences for record in records)])
-    rows = [
-        [subject_number, *cells(record)]
-        for subject_number, records in enumerate(sequences, start=1)
-        for record in records
-    ]
-    return tsv([["subject", *columns], *rows])
+#: One row of a table, by the names of its columns.
+Row = dict[str, object]
 
 
 def with_latencies(subject: Subject, records: Sequence[TrialRecord]) -> list[TrialRecord]:
@@ -37,3 +24,32 @@ def with_latencies(subject: Subject, records: Sequence[TrialRecord]) -> list[Tri
             record = record.model_copy(update={"latency_ms": live.latency_ms})
         restored.append(record)
     return restored
+
+
+def trial_rows(subject: Subject, records: Sequence[TrialRecord], places: Places) -> list[Row]:
+    """Each record, followed by whose it is and where it belongs."""
+    return [
+        dict(record) | places[record.trial].columns(subject.name)
+        for record in with_latencies(subject, records)
+    ]
+
+
+def in_one_table(names: Sequence[str], rows_by_person: Sequence[list[Row]]) -> list[Row]:
+    """With several people, each row begins with its person's name, and ends with their number from 1."""
+    if len(names) == 1:
+        return rows_by_person[0]
+    return [
+        {"subject": name, **row, "subject_number": number}
+        for number, (name, rows) in enumerate(zip(names, rows_by_person, strict=True), start=1)
+        for row in rows
+    ]
+
+
+def cells(row: Mapping[str, object]) -> list[object]:
+    return [cell(value) for value in row.values()]
+
+
+def trials_tsv(trials: Iterable[TrialRecord | Row]) -> str:
+    rows = [dict(trial) for trial in trials]
+    columns = list(rows[0] if rows else TrialRecord.model_fields)
+    return tsv([columns, *map(cells, rows)])

@@ -14,7 +14,8 @@ def group_text(group: GroupTest) -> str:
     text = (
         f"Over {group.n_people} people (random effects), accuracy is {100 * group.above_chance:.1f} points "
         f"above each one's own chance (95% interval {low:.1f} to {high:.1f}), p = {p_text(group.p_value)}. "
-        f"{group.n_significant} of them have p < 0.05 alone. The pooled figures are fixed-effects: they "
+        f"{group.n_significant} of them have p < 0.05 alone, before any correction. "
+        "The pooled figures are fixed-effects: they "
         "speak of these people only, and one of them can carry the rest."
     )
     return marked(text, group.valid)

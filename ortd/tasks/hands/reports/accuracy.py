@@ -7,16 +7,17 @@ import numpy as np
 
 from ortd.core.wording import p_text
 from ortd.reports.page import Page, Scope
-from ortd.reports.style import FULL_WIDTH, GREY, ORANGE, legend_above, short
+from ortd.reports.style import FULL_WIDTH, GREY, legend_above, short
 from ortd.tasks.hands.evaluation.curves import Point
 from ortd.tasks.hands.evaluation.permutations import PermutationTest
 from ortd.tasks.hands.predictor import Predictor
-from ortd.tasks.hands.reports import curves, session
+from ortd.tasks.hands.reports import curves, session, symbols
 
 #: The recordings' time courses are set this many to a row.
 _PANELS_ACROSS = 3
 #: The histogram of the permutations has about this many bars at most.
 _MOST_BARS = 25
+_POOLED = " The people's trials are pooled (fixed effects), so this speaks of these people only."
 
 
 def _numbers(point: Point) -> dict[str, object]:
@@ -29,12 +30,13 @@ def _any_valid(points: Sequence[Point]) -> bool:
     return any(point.valid for point in points)
 
 
-def time_course(page: Page, points: Sequence[Point], oracle: Mapping[float, float]) -> None:
+def time_course(page: Page, points: Sequence[Point], oracle: Mapping[float, float], is_pooled: bool) -> None:
     caption = (
         "At each cut-off the whole session is run again, from its first trial and in order. Thresholds come "
         "from earlier scores only. A star, in its curve's colour, marks p < 0.05 after Holm's correction for "
         "the number of times. The interval and the chance level are those with none dropped."
     )
+    caption += _POOLED if is_pooled else ""
     numbers = [_numbers(point) for point in points]
     if oracle:
         for row, point in zip(numbers, points, strict=True):
@@ -44,7 +46,10 @@ def time_course(page: Page, points: Sequence[Point], oracle: Mapping[float, floa
 
 
 def time_courses(page: Page, recordings: Sequence[tuple[str, list[Point]]]) -> None:
-    caption = "Accuracy against the cut-off, for each recording that has tested trials."
+    caption = (
+        "Accuracy against the cut-off, for each recording that has tested trials. Stars are corrected for "
+        "the number of times, and not for the number of recordings."
+    )
     numbers = [{"recording": name, **_numbers(point)} for name, points in recordings for point in points]
     valid = any(_any_valid(points) for _, points in recordings)
     rows = math.ceil(len(recordings) / _PANELS_ACROSS)
@@ -66,8 +71,9 @@ def time_courses(page: Page, recordings: Sequence[tuple[str, list[Point]]]) -> N
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
 
 
-def drop_curve(page: Page, points: Sequence[Point]) -> None:
+def drop_curve(page: Page, points: Sequence[Point], is_pooled: bool) -> None:
     caption = "The least confident trials are dropped, by a threshold from earlier scores."
+    caption += _POOLED if is_pooled else ""
     numbers = [_numbers(point) for point in points]
     with page.plate("drop-curve", caption, numbers, _any_valid(points), (4.8, 3.2)) as figure:
         curves.draw_drop_curve(figure.subplots(), points)
@@ -87,8 +93,8 @@ def permutations(page: Page, test: PermutationTest, valid: bool) -> None:
         axes = figure.subplots()
         edges = np.arange(low - 0.5, high + width, width)
         counts, _ = np.histogram(test.shuffled, edges)
-        axes.stairs(counts, edges, fill=True, color=GREY, label="shuffled")
-        axes.axvline(test.observed, color=ORANGE, label="observed")
+        axes.stairs(counts, edges, fill=True, color=GREY, alpha=0.6, label="chance: shuffled outcomes")
+        axes.axvline(test.observed, label="observed", **symbols.MEASURED)
         axes.set(xlabel="Correct less wrong predictions", ylabel="Permutations")
         axes.locator_params(integer=True)
         legend_above(axes, 2)
@@ -99,7 +105,7 @@ def over_session(page: Page, main: Predictor, scope: Scope) -> None:
     if not blocks:
         return
     caption = (
-        "Accuracy over the session, in blocks of predicted trials. Chance is what each block's predictions "
+        "Accuracy over the session, in stretches of predicted trials. Chance is what a stretch's predictions "
         "would score with no information beyond the subject's habits."
     )
     numbers = [{"series": "block", **block._asdict()} for block in blocks]

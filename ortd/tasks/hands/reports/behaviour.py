@@ -94,7 +94,8 @@ def behaviour(page: Page, subject: Subject, main: Predictor, names: bool) -> Non
         return
     page.heading(f"Behaviour in {subject.name}")
     page.text(
-        "As played live. Reaction times run from go, as it appeared, to the lift, and leave out errors. "
+        "As played live, with the rounds of any trials that the result leaves out. "
+        "Reaction times run from go, as it appeared, to the lift, and leave out errors. "
         "Habits compare each round with the one just before it, where both have a hand. "
         "Their tests are binomial, two-sided and uncorrected."
     )

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from ortd.core.datatypes import Array, TrialRecord
-from ortd.core.wording import INVALID
-from ortd.reports.style import BLUE, GREEN, GREY, ORANGE, legend_above, say_empty
+from ortd.reports.style import legend_above, say_empty
 from ortd.tasks.hands.evaluation.curves import Point
+from ortd.tasks.hands.evaluation.tables import earns_a_star
+from ortd.tasks.hands.reports import symbols
 from ortd.tasks.hands.reports.session import Bin, Block, bins, blocks, running_accuracy
 
-#: The colour, the marker and the line style of each drop rate in turn.
-_LINES = ((BLUE, "o-"), (ORANGE, "s--"), (GREEN, "^:"))
-_CHANCE = "chance, given the subject's habits"
-SIGNIFICANT = "p < 0.05, corrected"
-_ALPHA = 0.05
 #: On the axis of accuracy, in percent: its top, the first row of stars, and the gap between such rows.
 _TOP = 103
 _FIRST_STAR_ROW = 104
@@ -36,15 +32,14 @@ def _accuracy_scale(axes: Any, xlabel: str, top: float = _TOP) -> None:
     axes.set(xlabel=xlabel, ylabel="Accuracy (%)", yticks=ticks, ylim=(bottom, top))
 
 
-def _line(axes: Any, x: Array, curve: Sequence[Point], colour: str, style: str, label: str) -> None:
-    y = _percent([point.accuracy for point in curve])
-    axes.plot(x, y, style, color=colour, markersize=4, linewidth=1.3, label=label)
+def _line(axes: Any, x: Array, curve: Sequence[Point], symbol: symbols.Symbol, label: str) -> None:
+    axes.plot(x, _percent([point.accuracy for point in curve]), label=label, **symbol)
 
 
 def _interval_and_chance(axes: Any, x: Array, curve: Sequence[Point]) -> None:
     low, high = _percent([point.interval or (np.nan, np.nan) for point in curve]).reshape(-1, 2).T
-    axes.fill_between(x, low, high, color=BLUE, alpha=0.12, linewidth=0, label="95% interval")
-    axes.plot(x, _percent([point.chance for point in curve]), "_-", color=GREY, linewidth=1, label=_CHANCE)
+    axes.fill_between(x, low, high, color="black", label="95% interval", **symbols.BAND)
+    axes.plot(x, _percent([point.chance for point in curve]), label=symbols.CHANCE_LABEL, **symbols.CHANCE)
 
 
 def _cross_invalid(axes: Any, x: Sequence[float], points: Sequence[Point]) -> None:
@@ -55,11 +50,11 @@ def _cross_invalid(axes: Any, x: Sequence[float], points: Sequence[Point]) -> No
         if not point.valid
     }
     if crossed:
-        axes.plot(*zip(*sorted(crossed), strict=True), "x", color="black", markersize=8, label=INVALID)
+        axes.plot(*zip(*sorted(crossed), strict=True), **symbols.NOT_PREDICTION)
 
 
 def _is_significant(point: Point) -> bool:
-    return point.valid and point.p_corrected is not None and point.p_corrected < _ALPHA
+    return earns_a_star(point.p_corrected, point.valid)
 
 
 def draw_course(axes: Any, points: Sequence[Point]) -> None:
@@ -70,18 +65,18 @@ def draw_course(axes: Any, points: Sequence[Point]) -> None:
     rates = sorted({point.wanted_drop_rate for point in points})
     curves = [[point for point in points if point.wanted_drop_rate == rate] for rate in rates]
     for row, (rate, curve) in enumerate(zip(rates, curves, strict=True)):
-        colour, style = _LINES[row % len(_LINES)]
+        symbol = symbols.DROP_RATE_CURVES[row % len(symbols.DROP_RATE_CURVES)]
         times = np.array([point.time for point in curve])
-        _line(axes, times, curve, colour, style, f"{rate:.0%} dropped")
+        _line(axes, times, curve, symbol, f"{rate:.0%} dropped")
         significant_times = [point.time for point in curve if _is_significant(point)]
         if significant_times:
             heights = [_FIRST_STAR_ROW + _STAR_ROW_GAP * row] * len(significant_times)
-            axes.plot(significant_times, heights, "*", color=colour, markersize=5)
+            axes.plot(significant_times, heights, color=symbol["color"], **symbols.STAR)
     if curves:
         _interval_and_chance(axes, np.array([point.time for point in curves[0]]), curves[0])
     if any(_is_significant(point) for point in points):
         # This empty line gives the stars of every colour one entry in the legend.
-        axes.plot([], [], "*", color="black", markersize=5, label=SIGNIFICANT)
+        axes.plot([], [], color="black", label=symbols.STAR_LABEL, **symbols.STAR)
     _cross_invalid(axes, [point.time for point in points], points)
     _accuracy_scale(axes, "Cut-off, from go (s)", _TOP + _STAR_ROW_GAP * len(rates))
 
@@ -90,7 +85,7 @@ def draw_time_course(axes: Any, points: Sequence[Point], oracle: Mapping[float, 
     """Draw accuracy against the cut-off. For a simulation, `oracle` has the ceiling at each time."""
     if oracle:
         ceiling = _percent(list(oracle.values()))
-        axes.plot(list(oracle), ceiling, "-.", color="black", linewidth=1, label="oracle, none dropped")
+        axes.plot(list(oracle), ceiling, label="oracle, none dropped", **symbols.PERFECT)
     draw_course(axes, points)
     legend_above(axes, 3)
 
@@ -98,7 +93,7 @@ def draw_time_course(axes: Any, points: Sequence[Point], oracle: Mapping[float, 
 def draw_drop_curve(axes: Any, points: Sequence[Point]) -> None:
     """Draw accuracy against the share of trials that were in fact dropped."""
     dropped = _percent([point.drop_rate or 0 for point in points])
-    _line(axes, dropped, points, BLUE, "o-", "accuracy")
+    _line(axes, dropped, points, symbols.MEASURED_POINTS, "accuracy")
     _interval_and_chance(axes, dropped, points)
     _cross_invalid(axes, dropped.tolist(), points)
     _accuracy_scale(axes, "Trials dropped (%)")
@@ -108,21 +103,21 @@ def draw_drop_curve(axes: Any, points: Sequence[Point]) -> None:
 def _with_intervals(axes: Any, x: Array, y: Array, parts: Sequence[Bin | Block], label: str) -> None:
     low, high = _percent([(part.low, part.high) for part in parts]).T
     errors = np.maximum([y - low, high - y], 0)
-    axes.errorbar(x, y, errors, fmt="o", color=BLUE, markersize=4, linewidth=1, label=label, zorder=3)
+    axes.errorbar(x, y, errors, label=label, **symbols.WHISKERS)
 
 
 def draw_session(axes: Any, records: Sequence[TrialRecord], valid: bool) -> None:
-    """Draw the accuracy and the chance level of each block of trials, and the running accuracy."""
+    """Draw the accuracy and the chance level of each stretch of trials, and the running accuracy."""
     parts = blocks(records)
     if parts:
         trials, so_far = running_accuracy(records)
-        axes.plot(trials, 100 * so_far, color="black", linewidth=1, label="all trials so far")
+        axes.plot(trials, 100 * so_far, label="all trials so far", **symbols.MEASURED)
         edges = [parts[0].first_trial - 0.5, *(part.last_trial + 0.5 for part in parts)]
         chance = _percent([part.chance for part in parts])
-        axes.stairs(chance, edges, baseline=None, color=GREY, linewidth=1, label=_CHANCE)
+        axes.stairs(chance, edges, baseline=None, label=symbols.CHANCE_LABEL, **symbols.CHANCE)
         middles = np.array([(part.first_trial + part.last_trial) / 2 for part in parts])
         accuracy = _percent([part.accuracy for part in parts])
-        _with_intervals(axes, middles, accuracy, parts, "block, with 95% interval")
+        _with_intervals(axes, middles, accuracy, parts, "stretch of trials, with 95% interval")
         axes.locator_params(axis="x", integer=True)
     else:
         say_empty(axes, "No trial was predicted")
@@ -134,7 +129,7 @@ def draw_calibration(axes: Any, records: Sequence[TrialRecord], valid: bool) -> 
     """Draw how often the left hand was raised against the score, in bins of like score."""
     parts = bins(records)
     if parts:
-        axes.plot([-1, 1], [0, 100], "--", color=GREY, linewidth=1, label="if the score were 2·P(left) − 1")
+        axes.plot([-1, 1], [0, 100], label="if the score were 2·P(left) − 1", **symbols.PERFECT)
         scores = np.array([part.mean_score for part in parts])
         left = _percent([part.share_left for part in parts])
         _with_intervals(axes, scores, left, parts, "trials of like score, with 95% interval")

@@ -9,8 +9,9 @@ from ortd.decoding.etc.classifiers import NAMES
 from ortd.decoding.kind import kind_of
 from ortd.decoding.model import TrainedModel
 from ortd.reports.page import Page, Scope
-from ortd.reports.style import BLUE, FULL_WIDTH, legend_above, short
+from ortd.reports.style import FULL_WIDTH, legend_above, short
 from ortd.tasks.hands.predictor import Predictor
+from ortd.tasks.hands.reports import symbols
 
 #: Each classifier's share in Maoz et al. (2012), in the order of `NAMES`.
 _PAPER_SHARES = (0.15, 0.12, 0.16, 0.22, 0.01, 0.26, 0.07)
@@ -52,7 +53,7 @@ def _weight_history(predictor: Predictor, model: TrainedModel) -> tuple[Array, A
     assert model.etc is not None
     agreement_by_trial = {
         answer.record.trial: answer.decision.votes * answer.side
-        for answer in predictor.answers
+        for answer in predictor.all_answers
         if answer.model_number == predictor.model_number and answer.decision and len(answer.decision.votes)
     }
     first_trial = min(agreement_by_trial, default=1)
@@ -92,8 +93,8 @@ def _classifier_shares(page: Page, shares: list[float], scope: Scope) -> None:
     caption = "Each classifier's share of the ETCs' final weight."
     with page.plate(scope.name("classifiers"), caption, numbers, scope.valid, (5.2, 2.4)) as figure:
         axes = figure.subplots()
-        axes.barh(labels, 100 * np.array(shares), color=BLUE, label="this model")
-        axes.plot(100 * np.array(_PAPER_SHARES), labels, "kD", markersize=4, label="Maoz et al. (2012)")
+        axes.barh(labels, 100 * np.array(shares), label="this model", **symbols.BARS)
+        axes.plot(100 * np.array(_PAPER_SHARES), labels, label="Maoz et al. (2012)", **symbols.PUBLISHED)
         axes.set_xlabel("Share of the weight (%)")
         axes.invert_yaxis()
         legend_above(axes, 2)

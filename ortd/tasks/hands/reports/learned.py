@@ -13,11 +13,11 @@ from ortd.decoding.model import TrainedModel
 from ortd.io.recording import Source
 from ortd.reports.page import Page, Scope
 from ortd.reports.scalp_map import HOW_TO_READ, draw_scalp_map, scalp_info
-from ortd.reports.style import BLUE, FULL_WIDTH, GREY, ORANGE, short
+from ortd.reports.style import FULL_WIDTH, short
+from ortd.stats.intervals import interval_of_mean
 from ortd.tasks.hands.predictor import Predictor
+from ortd.tasks.hands.reports import symbols
 
-#: Each hand's name, colour and line style.
-_HANDS = (("left", BLUE, "-"), ("right", ORANGE, "--"))
 #: The shading of the times that an ETC reads.
 _ETC_SHADING: dict[str, Any] = {"color": "#fbf5bd", "linewidth": 0, "zorder": 0}
 #: The class means are drawn for this many electrodes at most.
@@ -30,10 +30,10 @@ _PATTERNS_ACROSS = 3
 
 def _first_trial_of_model(predictor: Predictor) -> int:
     """The number of the first trial that the present model answered, or of the next if it has had none."""
-    for answer in predictor.answers:
+    for answer in predictor.all_answers:
         if answer.model_number == predictor.model_number:
             return answer.record.trial
-    return len(predictor.answers) + 1
+    return max((record.trial for record in predictor.records), default=0) + 1
 
 
 def _electrode_curves(times: Array, epochs: Array, is_left: Mask, windows: Array) -> dict[str, Array]:
@@ -49,18 +49,21 @@ def _electrode_curves(times: Array, epochs: Array, is_left: Mask, windows: Array
     curves["read_by_etc"] = np.zeros(len(times), bool)
     for start, stop in windows:
         curves["read_by_etc"][start:stop] = True
+    for hand, trials in (("left", left), ("right", right)):
+        intervals = np.array([interval_of_mean(values) for values in trials.T])
+        curves[f"{hand}_low_uv"], curves[f"{hand}_high_uv"] = intervals.T
     return curves
 
 
 def _draw_electrode(top: Any, bottom: Any, name: str, curves: dict[str, Array], windows: Array) -> None:
     """Draw the two hands' means on the `top` axes, and their separability on the `bottom` one."""
     times = curves["time_s"]
-    for hand, colour, style in _HANDS:
-        mean = curves[f"{hand}_uv"]
-        error = curves[f"{hand}_error_uv"]
-        top.plot(times, mean, style, color=colour, label=f"{hand} hand", linewidth=1.2)
-        top.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, linewidth=0)
-    bottom.fill_between(times, curves["separability"], color=GREY, linewidth=0)
+    for hand, symbol in symbols.HAND_CURVES.items():
+        top.plot(times, curves[f"{hand}_uv"], label=f"{hand} hand", **symbol)
+        low, high = curves[f"{hand}_low_uv"], curves[f"{hand}_high_uv"]
+        top.fill_between(times, low, high, color=symbol["color"], **symbols.BAND)
+    bottom.axhline(0, **symbols.ZERO_LINE)
+    bottom.plot(times, curves["separability"], **symbols.MEASURED)
     for start, stop in windows:
         top.axvspan(times[start], times[stop - 1], **_ETC_SHADING)
         bottom.axvspan(times[start], times[stop - 1], **_ETC_SHADING)
@@ -97,7 +100,7 @@ def class_means(page: Page, predictor: Predictor, scope: Scope) -> None:
     windows = np.unique(model.etc.ensemble.windows, axis=0) if model.etc else np.zeros((0, 3), int)
     caption = (
         f"The electrodes with the most evidence, on one scale: means of {is_left.sum()} left and "
-        f"{(~is_left).sum()} right {which} trials ± one standard error, and the separability index δ(t). "
+        f"{(~is_left).sum()} right {which} trials with 95% intervals, and the separability index δ(t). "
         "Electrodes were chosen for looking different, so this is no test."
     )
     numbers: list[dict[str, object]] = []
@@ -126,8 +129,10 @@ def _bars(axes: Any, values: Array, names: tuple[str, ...], title: str) -> None:
     """Draw the largest of `values` (channels,) as bars, with the very largest at the top."""
     largest = np.argsort(-np.abs(values), kind="stable")[:_MOST_BARS]
     rows = [row for row in reversed(largest) if values[row]]
-    axes.barh(range(len(rows)), values[rows], color=BLUE, tick_label=[short(names[row], 20) for row in rows])
-    axes.axvline(0, color=GREY, linewidth=0.6)
+    axes.barh(
+        range(len(rows)), values[rows], tick_label=[short(names[row], 20) for row in rows], **symbols.BARS
+    )
+    axes.axvline(0, **symbols.ZERO_LINE)
     axes.set_xlabel(fill(title, 32))
 
 

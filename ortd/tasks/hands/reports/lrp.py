@@ -1,18 +1,21 @@
 """The lateralised readiness potential."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ortd.core.channels import excluded_mask
 from ortd.core.datatypes import Array
+from ortd.core.errors import listing
 from ortd.core.scalp import is_scalp, site
 from ortd.reports.page import Page, Scope
-from ortd.reports.style import GREY, legend_above, printable
-from ortd.signal.window import SLOW_SFREQ
+from ortd.reports.style import legend_above, printable
+from ortd.stats.intervals import interval_of_mean
 from ortd.tasks.hands.predictor import Predictor
+from ortd.tasks.hands.reports import symbols
 
 #: Sites over the left and the right motor cortex. The pair that is nearest to the hand's area comes first.
 _PAIRS = (
@@ -25,6 +28,10 @@ _PAIRS = (
     ("c5", "c6"),
     ("fc1", "fc2"),
     ("cp1", "cp2"),
+)
+_HOW_TO_READ = (
+    "Negative, drawn upward, is preparation of the hand that was raised. It is the slow band as the decoder "
+    "saw it, up to the cut-off. The interval holds for each time apart."
 )
 
 
@@ -99,15 +106,22 @@ def potential(predictor: Predictor, is_own_model: bool) -> LateralisedPotential 
         return None
 
     standard_error = np.sqrt(sum(trials.var(axis=0, ddof=1) / len(trials) for trials in (left, right))) / 2
-    end = predictor.epoch_span[1] if predictor.epoch_span else -predictor.settings.task.lead
-    n_times = left.shape[1]
     return LateralisedPotential(
         pair=pair,
         counts=[len(left), len(right)],
-        times=np.round(end + np.arange(1 - n_times, 1) / SLOW_SFREQ, 6),
+        times=predictor.window_times,
         microvolts=(right.mean(axis=0) - left.mean(axis=0)) / 2,
         margin=stdtrit(fewest - 1, 0.975) * standard_error,
     )
+
+
+def _draw(axes: Any, times: Array, microvolts: Array, interval: Sequence[Array], label: str) -> None:
+    axes.axhline(0, **symbols.ZERO_LINE)
+    axes.plot(times, microvolts, label=printable(label), **symbols.MEASURED)
+    axes.fill_between(times, *interval, color="black", label="95% interval", **symbols.BAND)
+    axes.set(xlabel="Time from go (s)", ylabel="Contralateral − ipsilateral (µV)")
+    axes.invert_yaxis()
+    legend_above(axes, 2)
 
 
 def lateralised(page: Page, predictor: Predictor, scope: Scope, is_own_model: bool) -> None:
@@ -122,8 +136,7 @@ def lateralised(page: Page, predictor: Predictor, scope: Scope, is_own_model: bo
     caption = (
         f"The lateralised readiness potential at {over_left} and {over_right}: the electrode opposite the "
         f"hand less the one on its side, averaged over {n_left} left and {n_right} right trials with the two "
-        "hands counting equally. Negative, drawn upward, is preparation of the hand that was raised. It is "
-        "the slow band as the decoder saw it, up to the cut-off. The interval holds for each time apart."
+        f"hands counting equally. {_HOW_TO_READ}"
     )
     numbers = [
         {
@@ -137,11 +150,48 @@ def lateralised(page: Page, predictor: Predictor, scope: Scope, is_own_model: bo
         for time, mean, lower, upper in np.column_stack([lrp.times, lrp.microvolts, low, high]).tolist()
     ]
     with page.plate(scope.name("lrp"), caption, numbers, scope.valid, (4.6, 2.8)) as figure:
-        axes = figure.subplots()
-        axes.axhline(0, color=GREY, linewidth=0.6)
-        label = printable(f"LRP at {over_left}/{over_right}")
-        axes.plot(lrp.times, lrp.microvolts, color="black", linewidth=1.3, label=label)
-        axes.fill_between(lrp.times, low, high, color=GREY, alpha=0.25, linewidth=0, label="95% interval")
-        axes.set(xlabel="Time from go (s)", ylabel="Contralateral − ipsilateral (µV)")
-        axes.invert_yaxis()
-        legend_above(axes, 2)
+        _draw(figure.subplots(), lrp.times, lrp.microvolts, (low, high), f"LRP at {over_left}/{over_right}")
+
+
+def _within(times: Array, others: Array) -> Array:
+    """Those of the times that lie within the span of the others."""
+    return np.asarray(times[(times >= others[0]) & (times <= others[-1])])
+
+
+def _where_and_who(potentials: Mapping[str, LateralisedPotential], names: Sequence[str]) -> str:
+    """Sentences on the electrodes, and on any person who has no potential."""
+    pairs = {tuple(map(site, lrp.pair)): "/".join(lrp.pair) for lrp in potentials.values()}
+    text = f"It is taken at {listing(pairs.values())}."
+    missing = [name for name in names if name not in potentials]
+    if missing:
+        text += f" It leaves out {listing(missing)}, for lack of such electrodes or of trials."
+    return text
+
+
+def grand_average(page: Page, by_person: Mapping[str, LateralisedPotential | None], valid: bool) -> None:
+    """Plot the mean of the people's potentials at the times that they share, if two or more have one.
+
+    People count equally, and the interval is Student's over people: mean ± t(97.5%, n - 1) · SD / √n.
+    """
+    potentials = {name: lrp for name, lrp in by_person.items() if lrp}
+    if len(potentials) < 2:
+        return
+    # People's cut-offs may differ by less than a sample, so each is read at the first one's times.
+    times = reduce(_within, (lrp.times for lrp in potentials.values()))
+    if not len(times):
+        return
+    microvolts = np.array([np.interp(times, lrp.times, lrp.microvolts) for lrp in potentials.values()])
+    mean = microvolts.mean(axis=0)
+    low, high = np.array([interval_of_mean(at_time) for at_time in microvolts.T]).T
+    caption = (
+        f"The grand-average lateralised readiness potential of {len(potentials)} people, who count equally, "
+        "with its interval over people: the electrode opposite the hand less the one on its side. "
+        f"{_where_and_who(potentials, list(by_person))} {_HOW_TO_READ}"
+    )
+    numbers = [
+        {"time_s": time, "n_people": len(potentials), "lrp_uv": value, "low_uv": lower, "high_uv": upper}
+        for time, value, lower, upper in np.column_stack([times, mean, low, high]).tolist()
+    ]
+    page.heading("The lateralised readiness potential")
+    with page.plate("grand-average-lrp", caption, numbers, valid, (5.2, 3.0)) as figure:
+        _draw(figure.subplots(), times, mean, (low, high), f"mean of {len(potentials)} people")

@@ -8,6 +8,7 @@ from ortd.decoding.kind import kind_of
 from ortd.engine.subject import Subject
 from ortd.io.recording import Epochs
 from ortd.tasks.hands.evaluation.analysis import Evaluation
+from ortd.tasks.hands.evaluation.tables import left_out_by_person
 from ortd.tasks.hands.predictor import Predictor
 
 #: The full references, by how the text cites them. Only those that it cites are listed.
@@ -51,6 +52,13 @@ def _and(words: Sequence[str]) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
+def _referencing(reference: str | Sequence[str]) -> str:
+    if isinstance(reference, str):
+        return _REFERENCING[reference]
+    mean_of = "the mean of " if len(reference) > 1 else ""
+    return f" Each window was re-referenced to {mean_of}{_and(reference)}."
+
+
 def _data(subjects: Sequence[Subject], result: Evaluation) -> str:
     sources = [source for subject in subjects for source in subject.sources]
     sfreqs = [source.stream.sfreq for source in sources]
@@ -88,7 +96,7 @@ def _signal(subject: Subject, main: Predictor) -> str:
     end = f"{task.lead:g} s before the go signal" if task.lead else "at the go signal"
     return (
         f"{text} Trials were answered in time order, each from a window of {length} that ended {end}, and "
-        f"from the outcomes of earlier trials.{_REFERENCING[signal.reference]}"
+        f"from the outcomes of earlier trials.{_referencing(signal.reference)}"
     )
 
 
@@ -139,9 +147,30 @@ def _decoder(subject: Subject, main: Predictor) -> str:
         )
     elif decoder.drop_rate is None and decoder.drop_off:
         parts.append(f"It abstained when its score, from −1 to 1, lay within {decoder.drop_off:g} of zero.")
+    if main.uncounted:
+        parts.append("The predictions were made live, so it may have learned from trials that were left out.")
     if subject.run and subject.run.of_type("settings"):
         parts.append("Settings were changed during the session; these are the last.")
     return " ".join(parts)
+
+
+def _exclusions(result: Evaluation) -> list[str]:
+    """Sentences on the people and the trials that are not in the result."""
+    sentences = []
+    if result.unreadable:
+        sentences.append(
+            f"The recordings of {_count(len(result.unreadable), 'more subject')} could not be evaluated."
+        )
+    left_out = left_out_by_person(result).values()
+    counts = {
+        "as practice": sum(len(theirs.practice) for theirs in left_out),
+        "in blocks that were not analysed": sum(len(theirs.other_blocks) for theirs in left_out),
+        "one by one [say why]": sum(len(theirs.dropped) for theirs in left_out),
+    }
+    reasons = [f"{_count(n, 'trial')} {reason}" for reason, n in counts.items() if n]
+    if reasons:
+        sentences.append(f"We left out {_and(reasons)}.")
+    return sentences
 
 
 def _trial_counts(result: Evaluation) -> str:
@@ -172,11 +201,18 @@ def _results(result: Evaluation) -> str:
     if summary.pooling:
         parts.append("These figures pool the subjects' trials (fixed effects).")
     if group := result.group:
+        low, high = (100 * bound for bound in group.interval)
         parts.append(
             f"Over {group.n_people} subjects (random effects), accuracy less each one's own chance level was "
-            f"{100 * group.above_chance:.1f} percentage points on average (one-sided sign-flip test, "
-            f"p = {p_text(group.p_value)})."
+            f"{100 * group.above_chance:.1f} percentage points on average (95% interval {low:.1f} to "
+            f"{high:.1f}; one-sided sign-flip test, p = {p_text(group.p_value)})."
         )
+    for parts_of_result, noun in ((result.by_kind, "kinds of block"), (result.by_session, "sessions")):
+        if parts_of_result:
+            parts.append(
+                f"The {len(parts_of_result)} {noun} were also tested apart, with p corrected for their "
+                "number (Holm, 1979)."
+            )
     if test := result.permutations:
         parts.append(
             f"Rerunning the whole pipeline on {_count(test.n, 'such permutation')} gave p = "
@@ -189,13 +225,24 @@ def _results(result: Evaluation) -> str:
             "(Holm, 1979)."
         )
     if result.comparison:
-        parts.append(f"The decoders {_and(list(result.comparison))} were also compared on the same trials.")
+        parts.append(
+            f"The decoders {_and(list(result.comparison))} were also compared on the same trials, with p "
+            "corrected for their number (Holm, 1979)."
+        )
     return " ".join(parts)
 
 
 def _checks(result: Evaluation, level: str, opening: str) -> str:
-    messages = [check.message for check in result.checks if check.level == level]
-    return " ".join([opening, *messages]) if messages else ""
+    """A sentence that names the findings. Their evidence and advice are for the author, and stand above."""
+    concerned: dict[str, set[int | None]] = {}
+    for check in result.checks:
+        if check.level == level and check.code != "unreadable_person":
+            concerned.setdefault(check.code, set()).add(check.subject)
+    findings = [
+        code.replace("_", " ") + ("" if None in subjects else f" in {_count(len(subjects), 'subject')}")
+        for code, subjects in concerned.items()
+    ]
+    return f"{opening} ({'; '.join(findings)}) [say what was done about it]." if findings else ""
 
 
 def methods_text(subjects: Sequence[Subject], predictors: Sequence[Predictor], result: Evaluation) -> str:
@@ -213,9 +260,10 @@ def methods_text(subjects: Sequence[Subject], predictors: Sequence[Predictor], r
         "" if result.summary.valid else "THIS RESULT IS INVALID AS PREDICTION.",
         _data(subjects, result),
         *procedures,
+        *_exclusions(result),
         _results(result),
-        _checks(result, "invalid", "ortd's checks found that this accuracy is not prediction."),
-        _checks(result, "doubt", "ortd's checks raised doubt."),
+        _checks(result, "invalid", "ortd's checks found that this accuracy is not prediction"),
+        _checks(result, "doubt", "ortd's checks raised doubt"),
     ]
     paragraph = " ".join(part for part in parts if part)
     # "Maoz et al. (2012)" cites the same paper as "(Maoz et al., 2012)".
