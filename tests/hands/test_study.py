@@ -285,3 +285,15 @@ def test_any_number_of_jobs_gives_a_group_the_same_results(ortd, study):
     assert [lost["name"] for lost in alone["unreadable"]] == ["bad", "cut"]
     assert [alone["trials"][0][key] for key in (*PLACE, "subject_number")] == ["ann", "1", 2, "=free", "", 1]
     assert alone["left_out"]["ann"]["blocks"] == [1, 4]
+
+
+def test_epochs_and_the_leak_check_take_the_reference_electrodes_off():
+    raw = person(0, 30, effect=3)
+    referred = raw.copy().set_eeg_reference(["Pz"], verbose=False).drop_channels(["Pz"])
+    ours = replayed(raw, settings={"signal.reference": ["Pz"]})
+    theirs = replayed(referred)
+    assert ours.epochs().get_data() == pytest.approx(theirs.epochs().get_data(), abs=1e-9)
+    assert ours.evaluate(times=0).leak_check.confusion == theirs.evaluate(times=0).leak_check.confusion
+    cut = [mne.Epochs(each, tmin=-0.9, tmax=0, baseline=None, verbose=False) for each in (raw, referred)]
+    from_epochs = replayed(cut[0], settings={"signal.reference": ["Pz"]}).epochs()
+    assert from_epochs.get_data() == pytest.approx(replayed(cut[1]).epochs().get_data(), abs=1e-9)

@@ -19,6 +19,7 @@ from ortd.engine.replay import replay
 from ortd.engine.subject import Subject
 from ortd.io.recording import Epochs, Recording
 from ortd.io.spans import columns_of, good_signal, is_during, spans_of_all
+from ortd.signal.electrodes import ElectrodeReader
 from ortd.signal.epochs import epoch_window
 from ortd.signal.peri_event import BodyAndBrainChannels
 from ortd.tasks.hands.engine import HandsEngine
@@ -123,7 +124,7 @@ def play_recording(engine: HandsEngine, recording: Recording, progress: Progress
     for marker in recording.other_markers:
         engine.keep_for_checks(marker)
     bad_spans = spans_of_all(recording, engine.ch_names) - engine.settings.signal.delay
-    for chunk in good_signal(recording, engine.ch_names):
+    for chunk in good_signal(recording, engine.acquisition.names_read):
         for _ in engine.feed(chunk):
             _answer_waiting_trials(engine, recording, bad_spans)
         if not engine.book.waiting and not engine.watched:
@@ -183,10 +184,8 @@ def play_epochs(engine: HandsEngine, epochs: Epochs, progress: Progress) -> None
     file_span = _epoch_span(epochs, task)
     n_before_cutoff = epochs.n_before(-task.lead)
 
-    # A channel that the file lacks reads as flat, since its scale is 0.
     picks = engine.choose_channels(epochs.stream)
-    rows = [pick or 0 for pick in picks]
-    scales = np.array([[0.0 if pick is None else epochs.stream.scales[pick]] for pick in picks])
+    electrodes = ElectrodeReader(epochs.stream, picks, engine.settings.signal)
 
     predictor.epoch_span = _span_to_cut(predictor, epochs, file_span)
     opens, closes = predictor.epoch_span
@@ -199,9 +198,10 @@ def play_epochs(engine: HandsEngine, epochs: Epochs, progress: Progress) -> None
         index = indices[trial]
         with np.errstate(invalid="ignore"):
             epoch = rebaselining.apply(epochs.read(index), n_before_cutoff)  # (channels, times)
-            before_cutoff = epoch[rows, :n_before_cutoff] * scales
-        spoilt = _annotated_as_bad(epochs, index, engine.ch_names, (opens, closes))
-        before_cutoff[[pick in spoilt for pick in picks]] = np.nan
+            spoilt = _annotated_as_bad(epochs, index, engine.acquisition.names_read, (opens, closes))
+            readable = epoch[:, :n_before_cutoff].astype(float)
+            readable[list(spoilt)] = np.nan
+            before_cutoff = electrodes.of_epoch(readable)
         samples = for_checks.rows(epoch.T, epoch.T[:1])
         trial.peri_event_signal = for_checks.cut(samples, epochs.times[: epoch.shape[1]])
         trial.window = epoch_window(before_cutoff, epochs.stream.sfreq, closes - opens, reads_rhythms)

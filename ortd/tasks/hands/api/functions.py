@@ -158,7 +158,7 @@ def replay(
             done = for_each_person(work, people, jobs or 1, scheduler, advance)
     replays = [replayed for replayed, _ in done.outcomes]
     checks_by_person = [checks for _, checks in done.outcomes]
-    return Result(replays, main_result(replays, checks_by_person, done.unreadable), progress)
+    return Result(replays, progress, main_result(replays, checks_by_person, done.unreadable))
 
 
 def train(

@@ -14,7 +14,7 @@ from ortd.engine.replay import Replay
 from ortd.tasks.hands.engine import HandsEngine
 from ortd.tasks.hands.evaluation.analysis import Evaluation, evaluate
 from ortd.tasks.hands.evaluation.curves import Point
-from ortd.tasks.hands.evaluation.main_result import MainResult
+from ortd.tasks.hands.evaluation.main_result import MainResult, main_result
 from ortd.tasks.hands.evaluation.permutations import PermutationTest
 from ortd.tasks.hands.evaluation.reruns import Plan
 from ortd.tasks.hands.evaluation.rounds import ROUNDS_BEGINS, rounds_of, rounds_tsv
@@ -76,8 +76,9 @@ class Result(BaseResult):
     _table_begins = TABLE_BEGINS
 
     def __init__(
-        self, replays: list[Replay[HandsEngine]], main: MainResult, progress: bool | Progress
+        self, replays: list[Replay[HandsEngine]], progress: bool | Progress, main: MainResult | None = None
     ) -> None:
+        main = main or main_result(replays, [replay.checks() for replay in replays])
         self._replays = replays
         self._main = main
         self._progress = progress
@@ -146,9 +147,10 @@ class Result(BaseResult):
     def epochs(self, subject: str | None = None) -> Any:
         """Give the decoder's windows as MNE's epochs, with time zero at go.
 
-        They hold the slow band (`signal.band`) as the decoder was given it: causally filtered, at 50 Hz, in
-        the recording's own reference, and with no baseline removed. Epochs that were cut elsewhere are only
-        averaged down to that rate. They end at the cut-off, since no decoder read anything after it.
+        They hold the slow band (`signal.band`) as the decoder was given it: causally filtered, at 50 Hz, and
+        with no baseline removed. Epochs that were cut elsewhere are only averaged down to that rate. They end
+        at the cut-off, since no decoder read anything after it. Electrodes in `signal.reference` have been
+        subtracted, but an average or a bipolar reference, which the decoder applies itself, has not.
 
         Parameters
         ----------

@@ -1,11 +1,13 @@
 """Whether a result holds for people, and not only for these people's trials."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 from ortd.checks.check import SIGNIFICANT
+from ortd.core.datatypes import Array
 from ortd.stats.intervals import interval_of_mean
 from ortd.stats.sign_flip import sign_flip_p_value
 from ortd.tasks.hands.evaluation.statistics import Summary
@@ -22,15 +24,36 @@ class GroupTest(BaseModel):
     p_value: float = Field(description="One-sided, by flipping their signs. It is 1 / 2^people at the least")
 
 
+class MeanAccuracy(NamedTuple):
+    """The mean over people, who count equally, with Student's 95% interval, and their mean chance level."""
+
+    n_people: int
+    accuracy: float
+    interval: tuple[float, float]
+    chance: float
+
+
+def _accuracies_and_chances(summaries: Sequence[Summary]) -> tuple[Array, Array]:
+    """Both (people,), of those who have any prediction."""
+    pairs = [(summary.accuracy, summary.chance) for summary in summaries if summary.accuracy is not None]
+    accuracies, chances = np.array(pairs, float).reshape(-1, 2).T
+    return accuracies, chances
+
+
+def mean_accuracy(summaries: Sequence[Summary]) -> MeanAccuracy | None:
+    """It is None unless two or more people have predictions."""
+    accuracies, chances = _accuracies_and_chances(summaries)
+    if len(accuracies) < 2:
+        return None
+    low, high = interval_of_mean(accuracies)
+    interval = (max(low, 0.0), min(high, 1.0))
+    return MeanAccuracy(len(accuracies), float(accuracies.mean()), interval, float(chances.mean()))
+
+
 def group_test(summaries: Sequence[Summary], valid: bool = True) -> GroupTest | None:
     """The test over people, from a summary of each. It is None unless two or more have predictions."""
-    above_chance = np.array(
-        [
-            summary.accuracy - summary.chance
-            for summary in summaries
-            if summary.accuracy is not None and summary.chance is not None
-        ]
-    )
+    accuracies, chances = _accuracies_and_chances(summaries)
+    above_chance = accuracies - chances
     if len(above_chance) < 2:
         return None
     return GroupTest(

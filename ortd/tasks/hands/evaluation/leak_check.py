@@ -10,6 +10,7 @@ from ortd.core.channels import locate
 from ortd.core.datatypes import TIME_EPSILON, Array
 from ortd.decoding.kind import kind_of
 from ortd.io.recording import Recording
+from ortd.signal.electrodes import ElectrodeReader
 from ortd.signal.filters import BlockAverage, Conditioner
 from ortd.signal.frontend import WORKING_SFREQ, band_filters
 from ortd.signal.window import Bands, Window, band_grid
@@ -22,8 +23,9 @@ _CHANNELS_AT_ONCE = 8
 
 def _whole_signal(recording: Recording, cut: CutTrials, block_size: int) -> tuple[Array, Array]:
     """The signal (samples, channels) in µV as it enters the band filters, and its stamps (samples,)."""
-    picks = [pick or 0 for pick in locate(cut.ch_names, recording.stream.ch_names)]
-    scales = np.array(recording.stream.scales)[picks]
+    stream = recording.stream
+    picks = locate(cut.ch_names, stream.ch_names)
+    electrodes = ElectrodeReader(stream, picks, cut.settings.signal, stream.sfreq / block_size)
     average = BlockAverage(block_size)
     condition = Conditioner(len(picks))
     parts = []
@@ -32,7 +34,7 @@ def _whole_signal(recording: Recording, cut: CutTrials, block_size: int) -> tupl
         with np.errstate(invalid="ignore", over="ignore"):
             blocks, ends = average(chunk.data)
             if len(blocks):
-                conditioned = condition(blocks[:, picks] * scales)[0]
+                conditioned = condition(electrodes(blocks))[0]
                 parts.append(conditioned.astype(np.float32))
                 stamps.append(chunk.stamps[ends] - cut.settings.signal.delay)
     # The stamps will be searched, so they must never fall.

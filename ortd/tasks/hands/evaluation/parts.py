@@ -55,8 +55,10 @@ def parts_of_result(
     name_of: Callable[[TrialPlace], str],
 ) -> list[PartOfResult]:
     """Split each person's records by the name of their place. With only one name, there are no parts."""
+    if len({name_of(place) for their_places in places for place in their_places.values()}) < 2:
+        return []
     by_part = _records_by_part(sequences, places, name_of)
-    if len(by_part) < 2:
+    if len(by_part) < 2:  # The others are left out.
         return []
     summaries = [judged(summarise(*filter(None, of_part)), checks) for of_part in by_part.values()]
     groups = [

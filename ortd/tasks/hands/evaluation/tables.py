@@ -7,9 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ortd.checks.check import SIGNIFICANT
 from ortd.core.errors import listing
-from ortd.core.wording import Rows, TextTable, marked, p_text
+from ortd.core.wording import Rows, TextTable, accuracy_text, marked, p_text, percent, span
 from ortd.engine.selection import LeftOut
 from ortd.tasks.hands.evaluation.analysis import Evaluation
+from ortd.tasks.hands.evaluation.group import mean_accuracy
 from ortd.tasks.hands.evaluation.main_result import MainResult
 from ortd.tasks.hands.evaluation.parts import PartOfResult
 from ortd.tasks.hands.evaluation.statistics import Summary
@@ -45,7 +46,18 @@ def _side_by_side(
 
 def people_table(result: MainResult) -> TextTable:
     title = titled("Each person", "people")
-    return _side_by_side(result.subjects, result.subjects_p_corrected, "Subject", title)
+    table = _side_by_side(result.subjects, result.subjects_p_corrected, "Subject", title)
+    mean = mean_accuracy([summary for _, summary in result.subjects])
+    if mean is None or result.group is None:
+        return table
+    cells = {
+        "Subject": f"Mean of {mean.n_people}",
+        "Accuracy": accuracy_text(mean.accuracy, result.group.valid),
+        "95% interval": span(mean.interval),
+        "Chance": percent(mean.chance),
+        "p": p_text(result.group.p_value),
+    }
+    return table._replace(rows=[*table.rows, [cells.get(column, "") for column in table.header]])
 
 
 def decoders_table(result: Evaluation) -> TextTable:

@@ -6,7 +6,7 @@ from ortd.tasks.hands.evaluation.group import GroupTest
 from ortd.tasks.hands.evaluation.statistics import Summary
 
 TRIAL_COLUMNS = ["Trial", "Go (s)", "Prediction", "Score", "Actual", ""]
-SUMMARY_COLUMNS = ["Tested", "Predicted", "Correct", "Accuracy", "95% interval", "Chance", "Dropped", "p"]
+SUMMARY_COLUMNS = ["Tested", "Correct", "Accuracy", "95% interval", "Chance", "Dropped", "p"]
 
 
 def group_text(group: GroupTest) -> str:
@@ -14,9 +14,8 @@ def group_text(group: GroupTest) -> str:
     text = (
         f"Over {group.n_people} people (random effects), accuracy is {100 * group.above_chance:.1f} points "
         f"above each one's own chance (95% interval {low:.1f} to {high:.1f}), p = {p_text(group.p_value)}. "
-        f"{group.n_significant} of them have p < 0.05 alone, before any correction. "
-        "The pooled figures are fixed-effects: they "
-        "speak of these people only, and one of them can carry the rest."
+        f"Alone and uncorrected, {group.n_significant} of them have p < 0.05. The pooled figures are "
+        "fixed-effects: they speak of these people only, and one of them can carry the rest."
     )
     return marked(text, group.valid)
 
@@ -25,8 +24,7 @@ def summary_cells(summary: Summary) -> list[str]:
     """A table's row, under the `SUMMARY_COLUMNS`."""
     return [
         str(summary.n_tested),
-        str(summary.n_predicted),
-        str(summary.n_correct),
+        f"{summary.n_correct} of {summary.n_predicted}",
         accuracy_text(summary.accuracy, summary.valid),
         span(summary.interval),
         percent(summary.chance),

@@ -71,7 +71,7 @@ def _draw_history(figure: Any, etcs: list[_ShownEtc], trials: Array, history: Ar
     is_signed = history.min() < 0
     image = axes.imshow(
         history,
-        cmap="PuOr_r" if is_signed else "viridis",
+        cmap="RdBu_r" if is_signed else "Reds",
         vmin=-limit if is_signed else 0,
         vmax=limit,
         aspect="auto",

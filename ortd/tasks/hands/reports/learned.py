@@ -151,7 +151,10 @@ def patterns(page: Page, model: TrainedModel, source: Source, scope: Scope) -> N
     if scalp is None:
         caption += f"At most the {_MOST_BARS} largest values are drawn, and the numbers have them all."
     else:
-        caption += HOW_TO_READ
+        caption += (
+            f"{HOW_TO_READ} Red is above zero and blue below. Under a bar, left and right are the hands, "
+            "while L and R are the sides of the head."
+        )
     numbers = [
         {"pattern": title, "channel": name, "value": value}
         for title, values in maps.items()

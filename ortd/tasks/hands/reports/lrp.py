@@ -30,7 +30,7 @@ _PAIRS = (
     ("cp1", "cp2"),
 )
 _HOW_TO_READ = (
-    "Negative, drawn upward, is preparation of the hand that was raised. It is the slow band as the decoder "
+    "Preparation of the raised hand would be negative, which is up. It is the slow band as the decoder "
     "saw it, up to the cut-off. The interval holds for each time apart."
 )
 
@@ -46,6 +46,11 @@ class LateralisedPotential(NamedTuple):
     times: Array
     microvolts: Array
     margin: Array
+
+    @property
+    def label(self) -> str:
+        """The pair, without the dots that some files pad names with: C3/C4."""
+        return "/".join(name.rstrip(".") for name in self.pair)
 
 
 def motor_pair(ch_names: Sequence[str], usable: Sequence[bool]) -> list[int]:
@@ -134,7 +139,7 @@ def lateralised(page: Page, predictor: Predictor, scope: Scope, is_own_model: bo
     low = lrp.microvolts - lrp.margin
     high = lrp.microvolts + lrp.margin
     caption = (
-        f"The lateralised readiness potential at {over_left} and {over_right}: the electrode opposite the "
+        f"The lateralised readiness potential at {lrp.label}: the electrode opposite the "
         f"hand less the one on its side, averaged over {n_left} left and {n_right} right trials with the two "
         f"hands counting equally. {_HOW_TO_READ}"
     )
@@ -150,7 +155,7 @@ def lateralised(page: Page, predictor: Predictor, scope: Scope, is_own_model: bo
         for time, mean, lower, upper in np.column_stack([lrp.times, lrp.microvolts, low, high]).tolist()
     ]
     with page.plate(scope.name("lrp"), caption, numbers, scope.valid, (4.6, 2.8)) as figure:
-        _draw(figure.subplots(), lrp.times, lrp.microvolts, (low, high), f"LRP at {over_left}/{over_right}")
+        _draw(figure.subplots(), lrp.times, lrp.microvolts, (low, high), f"LRP at {lrp.label}")
 
 
 def _within(times: Array, others: Array) -> Array:
@@ -160,7 +165,7 @@ def _within(times: Array, others: Array) -> Array:
 
 def _where_and_who(potentials: Mapping[str, LateralisedPotential], names: Sequence[str]) -> str:
     """Sentences on the electrodes, and on any person who has no potential."""
-    pairs = {tuple(map(site, lrp.pair)): "/".join(lrp.pair) for lrp in potentials.values()}
+    pairs = {tuple(map(site, lrp.pair)): lrp.label for lrp in potentials.values()}
     text = f"It is taken at {listing(pairs.values())}."
     missing = [name for name in names if name not in potentials]
     if missing:

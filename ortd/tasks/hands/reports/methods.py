@@ -7,6 +7,7 @@ from ortd.core.wording import p_text, percent, span
 from ortd.decoding.kind import kind_of
 from ortd.engine.subject import Subject
 from ortd.io.recording import Epochs
+from ortd.signal.reference import describe_reference
 from ortd.tasks.hands.evaluation.analysis import Evaluation
 from ortd.tasks.hands.evaluation.tables import left_out_by_person
 from ortd.tasks.hands.predictor import Predictor
@@ -29,11 +30,6 @@ _REFERENCES = {
     "of single trial EEG during imagined hand movement. IEEE Transactions on Rehabilitation Engineering 8, "
     "441–446.",
 }
-_REFERENCING = {
-    "none": "",
-    "average": " Each window was re-referenced to the average of the good electrodes.",
-    "bipolar": " Each window was re-referenced to bipolar pairs.",
-}
 
 
 def _count(n: int, noun: str) -> str:
@@ -50,13 +46,6 @@ def _and(words: Sequence[str]) -> str:
     if len(words) < 2:
         return "".join(words)
     return f"{', '.join(words[:-1])} and {words[-1]}"
-
-
-def _referencing(reference: str | Sequence[str]) -> str:
-    if isinstance(reference, str):
-        return _REFERENCING[reference]
-    mean_of = "the mean of " if len(reference) > 1 else ""
-    return f" Each window was re-referenced to {mean_of}{_and(reference)}."
 
 
 def _data(subjects: Sequence[Subject], result: Evaluation) -> str:
@@ -93,10 +82,13 @@ def _signal(subject: Subject, main: Predictor) -> str:
             f" Before that, the signal had been filtered outside ortd ({'; '.join(earlier)}) "
             "[say whether that was causal]."
         )
+    referencing = ""
+    if signal.reference != "none":
+        referencing = f" The signal was re-referenced to {describe_reference(signal.reference)}."
     end = f"{task.lead:g} s before the go signal" if task.lead else "at the go signal"
     return (
         f"{text} Trials were answered in time order, each from a window of {length} that ended {end}, and "
-        f"from the outcomes of earlier trials.{_referencing(signal.reference)}"
+        f"from the outcomes of earlier trials.{referencing}"
     )
 
 
@@ -165,7 +157,7 @@ def _exclusions(result: Evaluation) -> list[str]:
     counts = {
         "as practice": sum(len(theirs.practice) for theirs in left_out),
         "in blocks that were not analysed": sum(len(theirs.other_blocks) for theirs in left_out),
-        "one by one [say why]": sum(len(theirs.dropped) for theirs in left_out),
+        "by number [say why]": sum(len(theirs.dropped) for theirs in left_out),
     }
     reasons = [f"{_count(n, 'trial')} {reason}" for reason, n in counts.items() if n]
     if reasons:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ortd.reports.page import Page
 from ortd.reports.style import legend_above, short
-from ortd.stats.intervals import interval_of_mean
+from ortd.tasks.hands.evaluation.group import MeanAccuracy, mean_accuracy
 from ortd.tasks.hands.evaluation.main_result import MainResult
 from ortd.tasks.hands.evaluation.tables import earns_a_star
 from ortd.tasks.hands.reports import symbols
@@ -17,6 +17,8 @@ _ROW_INCHES = 0.22
 _CHANCE_REACH = 0.42
 #: Stars stand at this accuracy, in percent, clear of every interval.
 _STAR_COLUMN = 104
+#: The axis reaches down to this accuracy at least, as those of the curves do.
+_LEAST_SHOWN = 33
 
 #: One row of the plot, by the names that its numbers have in the TSV.
 _Line = dict[str, Any]
@@ -43,18 +45,10 @@ def _lines_of_people(result: MainResult) -> list[_Line]:
     return lines
 
 
-def _line_of_mean(people: list[_Line]) -> _Line:
-    """The mean over these people, who all have an accuracy, with Student's interval."""
-    accuracies = np.array([line["accuracy"] for line in people])
-    low, high = np.clip(interval_of_mean(accuracies), 0, 1).tolist()
-    chance = float(np.mean([line["chance"] for line in people]))
-    return {
-        "series": "mean",
-        "accuracy": float(accuracies.mean()),
-        "low": low,
-        "high": high,
-        "chance": chance,
-    }
+def _line_of_mean(mean: MeanAccuracy, valid: bool) -> _Line:
+    low, high = mean.interval
+    figures = {"accuracy": mean.accuracy, "low": low, "high": high, "chance": mean.chance}
+    return {"series": "mean", **figures, "p_corrected": None, "valid": valid}
 
 
 def _draw_lines(axes: Any, by_row: dict[float, _Line], symbol: symbols.Symbol, label: str) -> None:
@@ -87,23 +81,27 @@ def accuracy_by_person(page: Page, result: MainResult) -> None:
     """Plot each person's accuracy and chance level, and the mean over people, if two have predictions."""
     lines = _lines_of_people(result)
     people = {float(row): line for row, line in enumerate(lines) if line["n_predicted"]}
-    if len(people) < 2:
+    over_people = mean_accuracy([summary for _, summary in result.subjects])
+    if over_people is None:
         return
-    mean = _line_of_mean(list(people.values()))
+    mean = _line_of_mean(over_people, result.summary.valid)
     row_of_mean = len(lines) + 0.5
+    drawn = people | {row_of_mean: mean}
+    lowest = 100 * min(min(line["low"], line["chance"]) for line in drawn.values())
     caption = (
         "Each person's accuracy, with its exact interval and their own chance level. A star marks p < 0.05 "
         "after Holm's correction for the number of people. In the mean people count equally, and its "
         "interval is over people. The test over people is of each accuracy less its own chance level."
     )
-    size = (5.6, 1.5 + _ROW_INCHES * len(lines))
+    size = (5.6, 1.7 + _ROW_INCHES * len(lines))
     with page.plate("accuracy-by-person", caption, [*lines, mean], result.summary.valid, size) as figure:
         axes = figure.subplots()
         _draw_lines(axes, people, symbols.WHISKERS, "person, with 95% interval")
         _draw_lines(axes, {row_of_mean: mean}, symbols.MEAN_OVER_PEOPLE, "mean, with 95% interval")
-        _draw_chance(axes, people | {row_of_mean: mean})
-        _draw_verdicts(axes, people)
+        _draw_chance(axes, drawn)
+        _draw_verdicts(axes, drawn)
         names = [short(line["subject"]) for line in lines]
         axes.set_yticks([*range(len(lines)), row_of_mean], [*names, f"Mean of {len(people)}"])
-        axes.set(xlabel="Accuracy (%)", xlim=(-2, _STAR_COLUMN + 3), ylim=(row_of_mean + 0.8, -0.8))
+        axes.set(xlabel="Accuracy (%)", xlim=(min(lowest, _LEAST_SHOWN) - 3, _STAR_COLUMN + 3))
+        axes.set_ylim(row_of_mean + 0.8, -0.8)
         legend_above(axes, 2)

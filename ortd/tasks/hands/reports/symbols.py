@@ -2,14 +2,15 @@
 
 | Symbol                            | Meaning                                    |
 |-----------------------------------|--------------------------------------------|
-| Black, solid, dots                | What was measured, with no trial dropped   |
-| Green squares, purple triangles   | The same, with some trials dropped         |
+| Black, solid, dots                | What was measured                          |
+| Green squares, purple triangles   | The time course with some trials dropped   |
 | Grey, dashed                      | Chance                                     |
 | Dotted                            | What a perfect decoder would give          |
 | Blue; orange, dash-dotted         | The left hand; the right hand              |
 | A band or a whisker               | A 95% interval                             |
 | A diamond                         | The mean over people                       |
 | A star                            | p < 0.05, after correction                 |
+| Red and blue areas                | Above and below zero, as the bar shows     |
 | A red cross                       | Not prediction                             |
 """
 
@@ -28,7 +29,7 @@ MEASURED: Symbol = {"color": "black", "linewidth": 1.3}
 MEASURED_POINTS: Symbol = {**MEASURED, "marker": "o", "markersize": 4}
 #: For each drop rate in turn.
 DROP_RATE_CURVES: tuple[Symbol, ...] = (
-    MEASURED_POINTS,
+    {**MEASURED_POINTS, "zorder": 3},
     {**MEASURED_POINTS, "color": GREEN, "marker": "s"},
     {**MEASURED_POINTS, "color": _PURPLE, "marker": "^"},
 )
