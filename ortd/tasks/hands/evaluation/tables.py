@@ -17,6 +17,8 @@ from ortd.tasks.hands.evaluation.statistics import Summary
 from ortd.tasks.hands.evaluation.wording import SUMMARY_COLUMNS, summary_cells, summary_rows
 
 CORRECTED = "p, corrected"
+#: The share that was dropped follows from these, and makes room for the blocks.
+_COLUMNS_OF_A_PART = [column for column in SUMMARY_COLUMNS if column != "Dropped"]
 
 
 def earns_a_star(p_corrected: float | None, valid: bool) -> bool:
@@ -85,22 +87,19 @@ def _over_people(part: PartOfResult) -> list[str]:
     ]
 
 
+def _part_cells(part: PartOfResult) -> list[str]:
+    cells = dict(zip(SUMMARY_COLUMNS, summary_cells(part.summary), strict=True))
+    figures = (cells[column] for column in _COLUMNS_OF_A_PART)
+    return [part.name, listing(part.blocks), *figures, corrected_cell(part.p_corrected, part.summary.valid)]
+
+
 def _tables_of(parts: Sequence[PartOfResult], noun: str, tests: str, whole: Summary) -> Iterator[TextTable]:
     if any(part.group for part in parts):
         header = [noun.capitalize(), "People", "Points above chance", "95% interval", "p", CORRECTED]
         yield TextTable(list(map(_over_people, parts)), header, titled(f"Each {noun}, over people", tests))
     if parts:
-        rows = [
-            [
-                part.name,
-                listing(part.blocks),
-                *summary_cells(part.summary),
-                corrected_cell(part.p_corrected, part.summary.valid),
-            ]
-            for part in parts
-        ]
-        header = [noun.capitalize(), "Blocks", *SUMMARY_COLUMNS, CORRECTED]
-        yield TextTable(rows, header, titled(f"Each {noun}{pooled(whole)}", tests))
+        header = [noun.capitalize(), "Blocks", *_COLUMNS_OF_A_PART, CORRECTED]
+        yield TextTable(list(map(_part_cells, parts)), header, titled(f"Each {noun}{pooled(whole)}", tests))
 
 
 def tables_of_parts(result: MainResult) -> Iterator[TextTable]:

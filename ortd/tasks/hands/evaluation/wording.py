@@ -1,5 +1,6 @@
 """Results in words, the same in the terminal and in reports."""
 
+from ortd.checks.check import SIGNIFICANT
 from ortd.core.datatypes import HANDS, TrialRecord
 from ortd.core.wording import Rows, accuracy_text, marked, p_text, percent, span
 from ortd.tasks.hands.evaluation.group import GroupTest
@@ -17,6 +18,9 @@ def group_text(group: GroupTest) -> str:
         f"Alone and uncorrected, {group.n_significant} of them have p < 0.05. The pooled figures are "
         "fixed-effects: they speak of these people only, and one of them can carry the rest."
     )
+    least_p = 0.5**group.n_people
+    if least_p >= SIGNIFICANT:
+        text += f" With so few people, the test over them cannot give a p below {p_text(least_p)}."
     return marked(text, group.valid)
 
 

@@ -11,6 +11,8 @@
 | A diamond                         | The mean over people                       |
 | A star                            | p < 0.05, after correction                 |
 | Red and blue areas                | Above and below zero, as the bar shows     |
+| Yellow shading                    | The times that an ETC reads                |
+| A white plus                      | The value in Maoz et al. (2012)            |
 | A red cross                       | Not prediction                             |
 """
 
@@ -21,9 +23,8 @@ from ortd.reports.style import ALARM, BLUE, GREEN, GREY, ORANGE
 
 Symbol = dict[str, Any]
 
-#: These two are from Okabe and Ito's colours, as the others are.
+#: One of Okabe and Ito's colours, as the others are.
 _PURPLE = "#cc79a7"
-_SAND = "#e69f00"
 
 MEASURED: Symbol = {"color": "black", "linewidth": 1.3}
 MEASURED_POINTS: Symbol = {**MEASURED, "marker": "o", "markersize": 4}
@@ -54,7 +55,13 @@ NOT_PREDICTION: Symbol = {
     "zorder": 4,
     "label": INVALID,
 }
-PUBLISHED: Symbol = {"color": _SAND, "marker": "P", "markersize": 6, "linestyle": "none"}
+PUBLISHED: Symbol = {
+    "color": "black",
+    "markerfacecolor": "white",
+    "marker": "P",
+    "markersize": 7,
+    "linestyle": "none",
+}
 ZERO_LINE: Symbol = {"color": "#c3c9d1", "linewidth": 0.6, "zorder": 0}
 
 CHANCE_LABEL = "chance, given the subject's habits"
