@@ -109,6 +109,18 @@ def test_a_game_resumes_with_its_round_and_its_money(paused):
     assert again.play(subject="left", opponent="left").cents == {"subject": 510, "opponent": 490}
 
 
+def test_a_game_that_is_all_practice_resumes_and_makes_no_trial():
+    table, again = Table(practice=True, trials=2), Table(practice=True, trials=2)
+    table.play(subject="left", opponent="right")
+    saved = unfinished_game(journal(table))
+    assert saved.options.practice is True
+    again.match.restore(saved, 0)
+    last = again.play(subject="left", opponent="right")
+    again.wait(3)
+    assert (last.number, last.practice, last.cents["subject"], again.match.phase) == (2, True, 500, "over")
+    assert table.trial_markers() == again.trial_markers() == []
+
+
 def test_a_game_that_was_finished_or_stopped_does_not_resume():
     finished, stopped = Table(trials=1), Table()
     finished.play(subject="left", opponent="left")

@@ -47,7 +47,7 @@ class BlockList(Generic[SomeOptions]):
     def _is_still_listed(self, entry: Entry) -> bool:
         """The list may have been edited since. A block is the same if its marker would be."""
         place = entry.get("listed")
-        if place not in range(1, len(self.listed) + 1):
+        if not isinstance(place, int) or not 1 <= place <= len(self.listed):
             return False
         return bool(self.listed[place - 1].marked(self.n_begun + 1).marker_label == entry.get("marker"))
 
