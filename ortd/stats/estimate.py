@@ -41,5 +41,10 @@ class Estimate(NamedTuple):
     @property
     def interval(self) -> tuple[float, float]:
         """95%."""
-        margin = float(stdtrit(self.degrees_of_freedom, _UPPER_QUANTILE)) * self.standard_error
+        return self.interval_among(1)
+
+    def interval_among(self, n_estimates: int) -> tuple[float, float]:
+        """A 95% interval that holds even if this is the most extreme of so many estimates (Bonferroni)."""
+        quantile = 1 - (1 - _UPPER_QUANTILE) / n_estimates
+        margin = float(stdtrit(self.degrees_of_freedom, quantile)) * self.standard_error
         return self.value - margin, self.value + margin

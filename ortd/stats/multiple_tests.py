@@ -17,3 +17,9 @@ def holm(p_values: Sequence[float]) -> list[float]:
     corrected = np.minimum(np.maximum.accumulate(multiplied), 1)
     ranks = np.argsort(order)
     return list(corrected[ranks].tolist())
+
+
+def holm_where_known(p_values: Sequence[float | None]) -> list[float | None]:
+    """Holm's correction over the tests that could be made."""
+    corrected = iter(holm([p_value for p_value in p_values if p_value is not None]))
+    return [None if p_value is None else next(corrected) for p_value in p_values]
