@@ -102,8 +102,7 @@ def test_what_is_kept(blocks, dropped, kept):
 def test_what_is_left_out_is_said():
     (check,) = Selection.of("1,3", "9,10", ["ann"]).left_out("ann", PLACES).checks()
     assert check.message.endswith(
-        "trials 1-4 as practice; trials 5-8 in blocks that were not chosen; trials 9-10 by number "
-        "(all of blocks 1, 2)."
+        "blocks 1, 2 (trials 1-4 as practice; trials 5-8 as not chosen), and trials 9-10 by number."
     )
 
 

@@ -32,20 +32,14 @@ class LeftOut(BaseModel):
     def trials(self) -> frozenset[int]:
         return frozenset([*self.practice, *self.other_blocks, *self.dropped])
 
-    def reasons(self) -> list[str]:
-        """A phrase for each reason for which trials were left out."""
-        by_reason = {
-            "as practice": self.practice,
-            "in blocks that were not chosen": self.other_blocks,
-            "by number": self.dropped,
-        }
-        return [f"{trials_in_words(trials)} {reason}" for reason, trials in by_reason.items() if trials]
-
     def in_words(self) -> str:
         """What was left out, for a row of a summary, or nothing."""
+        by_reason = {"as practice": self.practice, "as not chosen": self.other_blocks}
+        reasons = [f"{trials_in_words(trials)} {reason}" for reason, trials in by_reason.items() if trials]
         noun = "block" if len(self.blocks) == 1 else "blocks"
-        blocks = f" (all of {noun} {listing(self.blocks)})" if self.blocks else ""
-        return "; ".join(self.reasons()) + blocks
+        of_blocks = f"{noun} {listing(self.blocks)} ({'; '.join(reasons)})" if reasons else ""
+        of_trials = f"{trials_in_words(self.dropped)} by number" if self.dropped else ""
+        return ", and ".join(filter(None, (of_blocks, of_trials)))
 
     def checks(self) -> list[Check]:
         if not self.trials:
