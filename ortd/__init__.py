@@ -15,21 +15,24 @@ if TYPE_CHECKING:
     from ortd.decoding.scikit_learn import ETCClassifier, SpatialClassifier
     from ortd.tasks.hands.api.functions import replay, train
     from ortd.tasks.hands.api.result import Result
-    from ortd.tasks.libet.api import LibetResult, evaluate_libet
+    from ortd.tasks.libet.api.functions import evaluate_libet
+    from ortd.tasks.libet.api.group_result import LibetGroupResult
+    from ortd.tasks.libet.api.result import LibetResult
 
 __all__ = [
-    "Client", "ETCClassifier", "LibetResult", "Model", "OrtdError", "Result", "SpatialClassifier",
-    "__version__", "evaluate_libet", "load_model", "replay", "train",
+    "Client", "ETCClassifier", "LibetGroupResult", "LibetResult", "Model", "OrtdError", "Result",
+    "SpatialClassifier", "__version__", "evaluate_libet", "load_model", "replay", "train",
 ]  # fmt: skip
 #: Imported on demand, so that `import ortd` and `ortd --help` wait for neither NumPy nor MNE.
 _HOMES = {
     "Client": "client",
     "ETCClassifier": "decoding.scikit_learn",
-    "LibetResult": "tasks.libet.api",
+    "LibetGroupResult": "tasks.libet.api.group_result",
+    "LibetResult": "tasks.libet.api.result",
     "Model": "api.model",
     "Result": "tasks.hands.api.result",
     "SpatialClassifier": "decoding.scikit_learn",
-    "evaluate_libet": "tasks.libet.api",
+    "evaluate_libet": "tasks.libet.api.functions",
     "load_model": "api.model",
     "replay": "tasks.hands.api.functions",
     "train": "tasks.hands.api.functions",

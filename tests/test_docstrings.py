@@ -2,13 +2,13 @@
 
 import doctest
 import inspect
-import subprocess
-import sys
+from contextlib import chdir
 
 import pytest
 from matplotlib import pyplot
 
 import ortd
+from ortd.cli import app
 from tools.service_process import ServiceProcess
 
 #: The files that the examples read, and the commands that write them.
@@ -16,6 +16,7 @@ FILES = [
     "simulate day1_raw.fif --trials 50 --channels 8 --sfreq 200 --pause 1 --effect 2",
     "simulate day2_raw.fif --trials 20 --channels 8 --sfreq 200 --pause 1 --effect 2 --seed 1",
     "libet simulate --trials 40 --recording waits_raw.fif",
+    *(f"libet simulate --trials 14 --seed {seed} --recording study/p{seed}_raw.fif" for seed in (1, 2, 3)),
 ]
 
 
@@ -37,7 +38,7 @@ def public_callables():
 
 CALLABLES = public_callables()
 #: Users get these from a function, and never build one.
-NEVER_BUILT = (ortd.Result, ortd.LibetResult, ortd.Model, ortd.OrtdError)
+NEVER_BUILT = (ortd.Result, ortd.LibetResult, ortd.LibetGroupResult, ortd.Model, ortd.OrtdError)
 
 
 @pytest.mark.parametrize("name", CALLABLES)
@@ -54,10 +55,10 @@ def test_its_parameters_are_described_and_it_has_an_example(name):
 @pytest.fixture(scope="module")
 def folder_with_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    for command in FILES:
-        subprocess.run(
-            [sys.executable, "-m", "ortd", *command.split()], cwd=folder, check=True, capture_output=True
-        )
+    (folder / "study").mkdir()
+    with chdir(folder):
+        for command in FILES:
+            app(command.split(), standalone_mode=False)
     return folder
 
 
@@ -73,7 +74,7 @@ def service():
 @pytest.mark.parametrize("name", CALLABLES)
 def test_its_example_runs(name, request, monkeypatch):
     text = inspect.getdoc(CALLABLES[name]) or ""
-    if "_raw.fif" in text:
+    if "_raw.fif" in text or '"study"' in text:
         monkeypatch.chdir(request.getfixturevalue("folder_with_files"))
     names = {"url": request.getfixturevalue("service").url} if name.startswith("ortd.Client") else {}
     example = doctest.DocTestParser().get_doctest(text, names, name, None, None)

@@ -5,7 +5,7 @@ every task whose context is of the class that it names.
 """
 
 import pkgutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from enum import IntEnum, auto
 from functools import cache
 from importlib import import_module
@@ -75,11 +75,14 @@ def load_rules(package_name: str) -> None:
         import_module(f"{package_name}.{module.name}")
 
 
-def run_checks(context: CheckContext, reads_signal: bool | None = None) -> list[Check]:
-    """The findings of every rule that applies, worst first. `reads_signal` may choose one kind of rule."""
+def run_checks(
+    context: CheckContext, reads_signal: bool | None = None, topics: Collection[Topic] = tuple(Topic)
+) -> list[Check]:
+    """The findings of every rule that applies, worst first. The other arguments choose among the rules."""
     load_rules(families.__name__)
     findings: list[Check] = []
     for registered in sorted(RULES, key=lambda registered: registered.place):
-        if isinstance(context, registered.applies_to) and reads_signal in (None, registered.reads_signal):
+        is_chosen = registered.topic in topics and reads_signal in (None, registered.reads_signal)
+        if is_chosen and isinstance(context, registered.applies_to):
             findings += registered.function(context)
     return worst_first(findings)

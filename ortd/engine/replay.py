@@ -88,13 +88,20 @@ class Replay(Generic[SomeEngine]):
         return run_checks(task_of(self.subject.settings).check_context(self.engine, self.provenance))
 
 
-def _n_trials_before_each_file(engine: Engine[Any], subject: Subject) -> list[int]:
-    """Trials that came before any signal count with the first file. A file of another task's has none."""
+def replay_of(subject: Subject, engine: SomeEngine) -> Replay[SomeEngine]:
+    """For an engine that has been given all of the subject's recordings, which are continuous.
+
+    In a run, trials that came before any signal count with the first file. Another task's file has none.
+    """
+    if subject.run is None:
+        return Replay(
+            subject, engine, [timeline.n_trials_before for timeline in engine.acquisition.timelines]
+        )
     counts = [0]
     for source in subject.sources[1:]:
         file = source.name.rpartition("/")[2]
         counts.append(engine.n_trials_before_file.get(file, counts[-1]))
-    return counts
+    return Replay(subject, engine, counts)
 
 
 def replay(subject: Subject, progress: Progress = ignore_progress, trains: bool = True) -> Replay[Any]:
@@ -105,8 +112,7 @@ def replay(subject: Subject, progress: Progress = ignore_progress, trains: bool 
     """
     task = task_of(subject.settings)
     if subject.run is not None:
-        followed = task.follow_run(subject, subject.run)
-        return Replay(subject, followed, _n_trials_before_each_file(followed, subject))
+        return replay_of(subject, task.follow_run(subject, subject.run))
     engine = task.new_engine(subject, trains)
     n_trials_before = []
     for number, source in enumerate(subject.sources):

@@ -59,8 +59,11 @@ def bids_entity(name: str, entity: str) -> str:
 def _marked_blocks(source: Source) -> list[tuple[float, MarkedBlock]]:
     if not isinstance(source, Recording):
         return []
-    markers = (*source.markers, *source.other_markers)
-    return blocks_among(Marker(time, with_letters_restored(label)) for time, label in markers)
+    own, others = (
+        blocks_among(Marker(time, with_letters_restored(label)) for time, label in markers)
+        for markers in (source.markers, source.other_markers)
+    )
+    return own or others  # In BIDS, the table of events and the data file both hold them.
 
 
 def _date_of(source: Source) -> datetime | None:

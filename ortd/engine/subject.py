@@ -37,6 +37,8 @@ class Subject:
     #: Every run folder that was given, and which of the `sources` are the signal files of each.
     runs: list[Run] = field(default_factory=list)
     sources_of_runs: list[range] = field(default_factory=list)
+    #: The numbers of trials from which the engine is to learn nothing.
+    not_learned_from: frozenset[int] = frozenset()
 
 
 def check_tables(paths: Sequence[Path], events: Sequence[Path]) -> None:

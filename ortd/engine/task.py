@@ -23,6 +23,7 @@ from ortd.engine.idle_settings import Circumstances, Idle
 from ortd.engine.journal import JournalFollower
 from ortd.engine.learner import Learner
 from ortd.engine.subject import Subject, open_subject
+from ortd.io.export_events import SIMULATED_SIGNAL, EventNames
 from ortd.io.recording import Epochs, Recording, Source
 from ortd.io.run.layout import Entry, Run, is_run
 
@@ -164,6 +165,8 @@ class Task(ABC, Generic[SomeEngine]):
     table_begins: tuple[bytes, ...] = (b"trial\t",)
     #: Its `task-` entity in a BIDS export, if that is not its name.
     bids_name = ""
+    #: What an export calls its events, and what they mean.
+    event_names = EventNames()
     #: A sentence for someone who has given its recordings to another task's command.
     how_to_evaluate = "Use `ortd replay`."
 
@@ -249,6 +252,8 @@ def is_simulated_stream(name: str) -> bool:
 
 def is_simulated(source: Source) -> bool:
     """By its header, or by the name of the stream that it was recorded from."""
+    if isinstance(source, Recording) and source.description == SIMULATED_SIGNAL:
+        return True
     if isinstance(source, Recording) and any(task.has_simulated(source) for task in TASKS.all()):
         return True
     return is_simulated_stream(source.stream.name)

@@ -7,7 +7,8 @@ frames are copied out of the buffer, for training and for the evaluation.
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from copy import copy
 from typing import Literal
 
 import numpy as np
@@ -63,6 +64,8 @@ class AlarmEngine(Engine[Wait]):
         super().__init__(settings)
         self._trains_itself = trains_itself
         self._is_live = is_live
+        #: The numbers of the waits that the user has left out, which teach no detector and get no alarm.
+        self.left_out: frozenset[int] = frozenset()
         self.waits: list[Wait] = []
         self.alarms: list[Alarm] = []
         #: How many alarms did not go out, for each reason.
@@ -263,7 +266,8 @@ class AlarmEngine(Engine[Wait]):
     def _is_armed(self, wait: Wait) -> bool:
         """Whether an alarm may come now: the wait holds a whole window, and the last alarm's rest is over."""
         ready_at = wait.ready_at(self.settings.libet.window)
-        return wait.watched and self._now >= max(self._rests_until, ready_at)
+        is_watched = wait.watched and wait.number not in self.left_out
+        return is_watched and self._now >= max(self._rests_until, ready_at)
 
     def _withhold(self, reason: Withheld) -> None:
         self.withheld[reason] += 1
@@ -310,15 +314,26 @@ class AlarmEngine(Engine[Wait]):
         for wait in set(self.waits).difference(kept):
             wait.frames = None
 
+    def keeping(self, numbers: Collection[int]) -> "AlarmEngine":
+        """A copy of a finished engine, for the evaluation, that holds only the waits with these numbers."""
+        kept = copy(self)
+        kept.waits = [wait for wait in self.waits if wait.number in numbers]
+        kept._n_cut = len(kept.waits)
+        return kept
+
     # Training.
+
+    @property
+    def _to_learn_from(self) -> list[Wait]:
+        cut = self.waits[: self._n_cut]
+        return [wait for wait in cut if wait.is_free and wait.number not in self.left_out]
 
     @property
     def n_movements(self) -> int:
         """How many movements can be learned from. Each needs room for a window, `libet.lead` before it."""
         least_room = self.settings.libet.window + self.settings.libet.lead
         return sum(
-            wait.is_free and wait.ending == "movement" and wait.end - wait.opens >= least_room
-            for wait in self.waits[: self._n_cut]
+            wait.ending == "movement" and wait.end - wait.opens >= least_room for wait in self._to_learn_from
         )
 
     @property
@@ -340,7 +355,7 @@ class AlarmEngine(Engine[Wait]):
 
     def training_set(self, most: int | None = None) -> DetectorTrainingSet:
         """The waits that a detector can be trained on: all of them, or the last `most`."""
-        waits = [wait for wait in self.waits[: self._n_cut] if wait.is_free and wait.frames]
+        waits = [wait for wait in self._to_learn_from if wait.frames]
         if most:
             waits = waits[-most:]
         return DetectorTrainingSet(self.settings, self.ch_names, self._excluded, waits)

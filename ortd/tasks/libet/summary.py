@@ -5,20 +5,31 @@ from typing import Any
 
 from ortd.checks.check import Check, all_valid
 from ortd.core.wording import TextTable
+from ortd.engine.replay import replay_of
+from ortd.engine.subject import Subject
 from ortd.engine.task import SessionSummary
+from ortd.tasks.libet.chosen import places_of_waits
 from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation import wording
 from ortd.tasks.libet.evaluation.alarm_performance import summarise_alarms
-from ortd.tasks.libet.evaluation.behaviour import behaviour_of, trials_of
+from ortd.tasks.libet.evaluation.behaviour import behaviour_of, placed, trials_of
+from ortd.tasks.libet.waits import without_practice
 
 _ADVICE = "`ortd libet evaluate` gives the potential and the AUC, and checks the eyes and the muscles."
 
 
-def summarise_session(engine: AlarmEngine, checks: Sequence[Check]) -> SessionSummary:
+def summarise_session(
+    engine: AlarmEngine, checks: Sequence[Check], subject: Subject | None
+) -> SessionSummary:
+    """Every trial is listed, but practice is in the figures only if there was nothing else."""
     libet = engine.settings.libet
     trials = trials_of(engine.waits, libet.horizon)
-    behaviour = behaviour_of(trials)
-    performance = summarise_alarms(engine.waits, libet)
+    if subject is not None:
+        trials = placed(trials, subject.name, places_of_waits(replay_of(subject, engine)))
+    waits = without_practice(engine.waits)
+    counted = {wait.number for wait in waits}
+    behaviour = behaviour_of([trial for trial in trials if trial.trial in counted])
+    performance = summarise_alarms(waits, libet)
     document = {
         "trials": [trial.model_dump() for trial in trials],
         "summary": behaviour.model_dump(),

@@ -19,15 +19,19 @@ from ortd.core.stream_info import ALARMS_OUTLET
 from ortd.decoding.kind import kind_of
 from ortd.decoding.model import TrainedModel
 from ortd.engine.idle_settings import Circumstances, Idle
-from ortd.engine.replay import Replay, replay
+from ortd.engine.people import PersonInputs
+from ortd.engine.replay import replay
+from ortd.engine.selection import Selection
 from ortd.engine.subject import Subject
 from ortd.engine.task import Inspection, SessionSummary, Supplied, Task
 from ortd.io.marking import blaming_empty_tables
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Entry, Run
 from ortd.tasks.libet.checks.context import AlarmsContext, ConfoundsContext
+from ortd.tasks.libet.chosen import ChosenWaits, choose_waits
 from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation.wording import WAITS_BEGINS
+from ortd.tasks.libet.exported import LibetEventNames
 from ortd.tasks.libet.journal import AlarmFollower, live_alarms
 from ortd.tasks.libet.learner import DetectorLearner
 from ortd.tasks.libet.metrics import ALARMS_RAISED
@@ -66,7 +70,9 @@ class LibetTask(Task[AlarmEngine]):
     roles = LIBET_ROLES
     opening_roles = ("start", "movement")
     marker_settings = "libet.start and libet.movement"
-    role_limits = f"The roles are {listing(LIBET_ROLES)}, and with libet.emg no marker is a movement"
+    role_limits = (
+        f"The roles are {listing(LIBET_ROLES)}, and with libet.emg or libet.sensor no marker is a movement"
+    )
 
     def roles_of(self, label: str, settings: Settings) -> list[str]:
         return list(roles_of(label, settings.libet))
@@ -92,7 +98,9 @@ class LibetTask(Task[AlarmEngine]):
     def new_engine(self, subject: Subject, trains: bool) -> AlarmEngine:
         with blaming_empty_tables(subject.sources):
             prepare_recordings(continuous(subject.sources), subject.settings)
-        return AlarmEngine(subject.settings, trains_itself=trains)
+        engine = AlarmEngine(subject.settings, trains_itself=trains)
+        engine.left_out = subject.not_learned_from
+        return engine
 
     def play(self, engine: AlarmEngine, source: Recording | Epochs, progress: Progress) -> None:
         assert isinstance(source, Recording)
@@ -116,6 +124,7 @@ class LibetTask(Task[AlarmEngine]):
     # Results.
 
     table_begins = WAITS_BEGINS
+    event_names = LibetEventNames()
     how_to_evaluate = "Use `ortd libet evaluate`, or ortd.evaluate_libet."
 
     def check_context(self, engine: AlarmEngine, provenance: Provenance) -> AlarmsContext:
@@ -125,7 +134,7 @@ class LibetTask(Task[AlarmEngine]):
     def summarise(
         self, engine: AlarmEngine, checks: Sequence[Check], subject: Subject | None
     ) -> SessionSummary:
-        return summarise_session(engine, checks)
+        return summarise_session(engine, checks, subject)
 
     def inspect(self, subject: Subject) -> Inspection:
         return inspect_waits(subject, is_chosen=subject.settings.task.paradigm == self.name)
@@ -193,20 +202,27 @@ class LibetTask(Task[AlarmEngine]):
 
 
 def replay_waits(
-    inputs: Sequence[Any],
+    person: PersonInputs,
     overrides: Overrides,
-    events: Sequence[Path],
     progress: Progress,
     trains: bool = True,
-) -> Replay[AlarmEngine]:
-    """Open one person's recordings as Libet's task, and cut their waits.
+    selection: Selection | None = None,
+) -> ChosenWaits:
+    """Open one person's recordings as Libet's task, cut their waits, and keep those that are chosen.
 
-    If the engine `trains`, alarms are raised too, and there must be enough movements to evaluate.
+    If the engine `trains`, alarms are raised too, and there must be enough movements to evaluate. Practice
+    teaches the detector, as it does live. Whatever else is left out does not, unless a run's own alarms are
+    being given again.
     """
-    replayed = replay(TASKS["libet"].open(inputs, overrides, events, Supplied()), progress, trains)
+    subject = TASKS["libet"].open(person.inputs, overrides, person.tables, Supplied())
+    subject.name = person.name
+    if trains and subject.run is None and selection and (selection.blocks or selection.dropped):
+        left_out = choose_waits(replay(subject, trains=False), selection).left_out
+        subject.not_learned_from = frozenset([*left_out.other_blocks, *left_out.dropped])
+    replayed = replay(subject, progress, trains)
     if trains:
         refuse_lost_movements(replayed)
-    return replayed
+    return choose_waits(replayed, selection)
 
 
 TASKS.register(LibetTask())

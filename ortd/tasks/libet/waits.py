@@ -5,17 +5,20 @@ it is given up. All times are in seconds, on the signal's clock.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from ortd.core.blocks import MarkedBlock
 from ortd.core.datatypes import Marker
 from ortd.core.markers import JOIN, matches
 from ortd.core.settings import LIBET_ROLES, LibetRole, LibetSettings
 from ortd.signal.frames import Frames
-from ortd.tasks.libet.emg import EMG_ONSET
+from ortd.tasks.libet.onsets import onset_label
+from ortd.tasks.libet.presses import IDLE_PRESS, OTHER_PRESSES
 
 Ending = Literal["movement", "click", "timeout", "void", "unfinished"]
 #: Of two endings at the very same time, the one that is first here counts.
@@ -81,6 +84,10 @@ class Wait:
     w: float = math.inf
     #: Whether they reported that they had felt none.
     no_urge: bool = False
+    #: The presses that came too early, in the attempts at this trial.
+    n_early_presses: int = 0
+    #: Whether a marker had said that its block is practice.
+    is_practice: bool = False
     #: Whether a detector scored it from its beginning.
     watched: bool = False
     alarms: list[Alarm] = field(default_factory=list)
@@ -112,6 +119,11 @@ class Wait:
         return seconds if self.ending == "click" and 0 <= seconds <= _RESPONSE_SECONDS else None
 
     @property
+    def is_trial(self) -> bool:
+        """No trial follows the last self-paced movement, and fidgeting before the first start is none."""
+        return self.ending is not None and not (self.self_paced and self.ending in ("unfinished", "void"))
+
+    @property
     def is_free(self) -> bool:
         """Whether it ran to a known end that ortd's alarms had no part in."""
         return self.ending in ("movement", "click", "timeout") and not self.closed_loop
@@ -123,20 +135,20 @@ class Wait:
 
 @lru_cache(4096)
 def roles_of(label: str, libet: LibetSettings) -> tuple[LibetRole, ...]:
-    """What a marker with this label means. With an EMG channel, its onsets are the only movements."""
-    if libet.emg and label == EMG_ONSET:
+    """What a marker with this label means. With an EMG or a sensor, its onsets are the only movements."""
+    if libet.onset_channel and label == onset_label(libet):
         return ("movement",)
     if label == JOIN:
         return ("void",)
     roles = [role for role in LIBET_ROLES if matches(label, getattr(libet, role))]
-    if libet.emg:
+    if libet.onset_channel:
         roles = [role for role in roles if role != "movement"]
     return tuple(roles)
 
 
 def _is_press_beside_emg(label: str, libet: LibetSettings) -> bool:
-    """Whether this marker would be a movement, if the movements were not taken from an EMG channel."""
-    return bool(libet.emg and matches(label, libet.movement))
+    """Whether this marker would be a movement, if the movements were not taken from an EMG or a sensor."""
+    return bool(libet.onset_channel and matches(label, libet.movement))
 
 
 class WaitBook:
@@ -161,6 +173,11 @@ class WaitBook:
         self._strays = strays
         self._last_movement = -math.inf
         self._first_turn = -math.inf
+        #: A W that lies in the clock's first turn, and so precedes its wait's start in a file.
+        self._w_before_start = math.inf
+        #: The times of the presses that came too early, since the last wait opened.
+        self._early_presses: list[float] = []
+        self._is_practice = False
         #: When a marker last said that the coming wait is of this kind.
         self._announced = {"closed_loop": -math.inf, "control": -math.inf}
 
@@ -172,8 +189,16 @@ class WaitBook:
         """Take in one marker, in each of its roles."""
         time = marker.time
         roles = roles_of(marker.label, libet)
+        block = MarkedBlock.in_marker(marker.label)
+        if block:
+            self._count_early_presses_with(self.latest)
+            self._is_practice = block.practice
+        if matches(marker.label, libet.too_early):
+            self._early_presses.append(time)
         if not roles and _is_press_beside_emg(marker.label, libet):
             self._on_press_beside_emg(time)
+        elif not roles and matches(marker.label, OTHER_PRESSES):
+            self._on_other_press(marker)
         # A marker that is both an end and a start ends one wait first, and then begins the next.
         for role in sorted(roles, key=lambda role: role == "start"):
             if role == "start":
@@ -205,8 +230,15 @@ class WaitBook:
     def finish(self, time: float) -> None:
         """End any wait that is under way as unfinished, since no more of this clock's markers will come."""
         latest = self.latest
+        self._count_early_presses_with(latest)
         if latest and latest.ending is None:
             latest.unfinished = max(time, latest.start)
+
+    def _count_early_presses_with(self, wait: Wait | None) -> None:
+        """They count with the trial that follows them, or at the end of a block with its last."""
+        if wait:
+            wait.n_early_presses += len(self._early_presses)
+        self._early_presses.clear()
 
     def _recent(self) -> list[Wait]:
         """The last few waits of this clock, the newest first."""
@@ -235,7 +267,14 @@ class WaitBook:
             self_paced=self_paced,
             closed_loop=since < self._announced["closed_loop"],
             control=since < self._announced["control"],
+            is_practice=self._is_practice,
         )
+        moved_in_first_turn = previous_start < self._first_turn < self._last_movement < start
+        if moved_in_first_turn and self._last_movement not in self._early_presses:
+            self._early_presses.append(self._last_movement)
+        self._count_early_presses_with(wait)
+        if wait.opens <= self._w_before_start <= start:
+            wait.w = self._w_before_start
         self._waits.append(wait)
 
     def _on_kind_of_trial(self, role: LibetRole, time: float) -> None:
@@ -261,6 +300,19 @@ class WaitBook:
             if not self.has_starts:
                 self._open(time, self_paced=True)
 
+    def _on_other_press(self, marker: Marker) -> None:
+        """An export says that this movement ended no wait."""
+        time = marker.time
+        is_idle = matches(marker.label, [IDLE_PRESS])
+        if not is_idle and self._is_stray(self._last_begun_before(time), time):
+            self._strays.append(time)
+        self._last_movement = time
+        n_waits = len(self._waits)
+        if is_idle:
+            self._open(time, self_paced=True)
+        for wait in self._waits[n_waits:]:
+            wait.void = time
+
     def _is_stray(self, wait: Wait | None, time: float) -> bool:
         """Whether a movement should have had a wait of its own, and has none."""
         # Where the subject sets off a clock, they move between trials too.
@@ -282,6 +334,10 @@ class WaitBook:
 
     def _on_w(self, time: float) -> None:
         """W is stamped at the moment that was reported, so in a file it mostly precedes its movement."""
+        latest_start = self.latest.start if self.latest else -math.inf
+        if latest_start < self._first_turn <= time:
+            self._w_before_start = time
+            return
         near = [wait for wait in self._recent() if wait.opens <= time < wait.end + _W_SECONDS]
         if not near:
             return
@@ -302,3 +358,9 @@ def w_time(wait: Wait) -> float | None:
     """From the movement to the reported urge, which is negative if the urge came first."""
     seconds = wait.w - wait.movement
     return seconds if wait.ending == "movement" and abs(seconds) <= _W_SECONDS else None
+
+
+def without_practice(waits: Sequence[Wait]) -> list[Wait]:
+    """Practice stays until the first real trial, so that the operator can see that all is working."""
+    has_real_trials = any(wait.is_trial and not wait.is_practice for wait in waits)
+    return [wait for wait in waits if not (has_real_trials and wait.is_practice)]

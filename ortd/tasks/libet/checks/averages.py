@@ -96,14 +96,11 @@ def _cannot_be_told_apart(parts: AmplitudeParts) -> bool:
     return bool(median + BASELINE[0] < _RESPONSE_SECONDS and upper - lower < _LEAST_SPREAD)
 
 
-def _baseline_of_the_potential(averages: Averages) -> Iterator[Check]:
+def _baseline_of_the_potential(parts: AmplitudeParts) -> Iterator[Check]:
     """A doubt if a significant potential is mostly due to earlier events, or is significant only with them.
 
     For the latter, their part must be significant itself, or be half of the potential.
     """
-    parts = averages.parts
-    if parts is None:
-        return
     whole, overlap, rest, lags, _ = parts
     is_claimed = whole.p_value < SIGNIFICANT
     share = overlap.value / whole.value if whole.value else 0.0
@@ -129,10 +126,9 @@ def _baseline_of_the_potential(averages: Averages) -> Iterator[Check]:
         yield Check(code="baseline", level="doubt", message=message)
 
 
-def _time_in_the_wait(averages: Averages) -> Iterator[Check]:
+def _time_in_the_wait(parts: AmplitudeParts) -> Iterator[Check]:
     """A doubt if longer waits hold half of a significant potential, and the rest is within the noise."""
-    parts = averages.parts
-    if parts is None or parts.by_elapsed_time is None or parts.whole.p_value >= SIGNIFICANT:
+    if parts.by_elapsed_time is None or parts.whole.p_value >= SIGNIFICANT:
         return
     part, rest = parts.by_elapsed_time
     share = part.value / parts.whole.value
@@ -163,12 +159,18 @@ def _baselines_of_the_contrasts(averages: Averages) -> Iterator[Check]:
             yield Check(code="overlap_removed", level="note", message=message)
 
 
+def findings_on_parts(parts: AmplitudeParts) -> Iterator[Check]:
+    """Whether a person's or a group's potential follows anything but the movement."""
+    yield from _baseline_of_the_potential(parts)
+    yield from _time_in_the_wait(parts)
+
+
 def findings_on(averages: Averages) -> Iterator[Check]:
     yield from _trials_not_averaged(averages)
     yield from _size_and_sign(averages)
     yield from _choice_of_channel(averages)
-    yield from _baseline_of_the_potential(averages)
-    yield from _time_in_the_wait(averages)
+    if averages.parts:
+        yield from findings_on_parts(averages.parts)
     yield from _baselines_of_the_contrasts(averages)
 
 

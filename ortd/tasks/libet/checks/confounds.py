@@ -12,6 +12,7 @@ from ortd.checks.earlier_markers import LEAST_SECONDS_BEFORE, marker_kinds
 from ortd.checks.families.controls import NEARLY_AS_GOOD
 from ortd.core.datatypes import Array, Mask
 from ortd.core.errors import listing
+from ortd.core.markers import matches
 from ortd.decoding.linear.matched_filter import unvalidated_filter
 from ortd.signal.body import ACTIVITIES, BodyPart
 from ortd.stats.matched_auc import MatchedAuc
@@ -25,6 +26,7 @@ from ortd.tasks.libet.evaluation.onset import (
     cross_validate,
     matched_folds,
 )
+from ortd.tasks.libet.presses import OTHER_PRESSES, RECORDED
 from ortd.tasks.libet.waits import Wait, roles_of
 
 #: A control reads the course of a voltage or a sensor over this many rows of about 20 ms before a moment.
@@ -36,8 +38,9 @@ _ACTIVITY_FLOOR = 1e-3
 #: A marker's age at a moment is coded by how near it is to each of these, in seconds.
 _AGE_STEP = 0.25
 _AGES = np.arange(0, 4, _AGE_STEP)
-#: An export of a run has this marker at each of our own alarms, which are no stimulus.
-_ALARM = "alarm"
+#: An export of a run has this marker at each of our own alarms, which are no stimulus. Nor are the
+#: presses that it has renamed, or its copies of markers that had a role.
+_OF_AN_EXPORT = ("alarm", RECORDED, *OTHER_PRESSES)
 
 #: Gives what a control reads at a moment, as (names, features).
 _Reader = Callable[[Moment], Array]
@@ -85,7 +88,8 @@ class ControlDecoders:
         """For each kind of marker that has no role in the task, its times in each recording."""
         libet = self._trainer.matcher.libet
         labels = (label for body in self._bodies for _, label in body.markers)
-        kinds = marker_kinds(label for label in labels if not (label == _ALARM or roles_of(label, libet)))
+        others = (label for label in labels if not roles_of(label, libet))
+        kinds = marker_kinds(label for label in others if not matches(label, _OF_AN_EXPORT))
         return {
             kind: [
                 np.sort([time for time, label in body.markers if label in of_kind]) for body in self._bodies

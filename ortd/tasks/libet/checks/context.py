@@ -41,7 +41,7 @@ _REMEDIES = {
     "eyes": "Have the subject fixate.",
     "sensors": (
         "The body shows the movement beforehand, and can reach the electrodes. Have the subject keep still, "
-        "and if the movement itself has begun by then, take its onsets from that."
+        "and if the movement itself has begun by then, take its onsets from that, with libet.sensor."
     ),
     "markers": (
         "The movements follow that event, so they are not self-initiated, and the signal before them may be "
@@ -152,6 +152,11 @@ class ConfoundsContext(AlarmsContext):
     def without_channels(self, code: str) -> str:
         if code != "muscles" or self.settings.libet.emg:
             return ""
+        if self.settings.libet.sensor:
+            return (
+                "There is no EMG channel. A muscle is active before a sensor shows its movement, so at the "
+                "shortest leads that may be under way already."
+            )
         return (
             "There is no EMG channel. A movement begins 50 ms or more before its button closes, so at the "
             "shortest leads it may be under way already."

@@ -7,7 +7,7 @@ import numpy as np
 
 from ortd.checks.same_signal import Stretches, shifted_copies, varying_channels
 from ortd.signal.window import SLOW_SFREQ, fingerprint_channels
-from ortd.tasks.libet.evaluation.potential import cut
+from ortd.tasks.libet.evaluation.epochs import cut
 from ortd.tasks.libet.waits import Wait
 
 #: A wait is known by its signal at these times, which run from 3 s before its end to 1 s after.

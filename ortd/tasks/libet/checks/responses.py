@@ -7,7 +7,7 @@ from ortd.core.datatypes import Array
 from ortd.signal.peri_event import AROUND_EDGES
 from ortd.stats.robust import winsorised
 from ortd.tasks.libet.detection.training import FilterTrainer
-from ortd.tasks.libet.evaluation.potential import cut
+from ortd.tasks.libet.evaluation.epochs import cut
 from ortd.tasks.libet.waits import Wait
 
 #: A filter's mirror image is looked for only with this many movements.

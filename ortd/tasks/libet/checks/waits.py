@@ -27,7 +27,7 @@ def check_on_waits(
         yield Check(code=code, level="doubt" if is_doubt else "note", message=message, trials=trials)
 
 
-def _are_many(count: int, waits: Sequence[Wait]) -> bool:
+def are_many(count: int, waits: Sequence[Wait]) -> bool:
     return count > max(1, _MANY_SHARE * len(waits))
 
 
@@ -45,7 +45,7 @@ def _stray_movements(context: WaitsContext, ended: Sequence[Wait]) -> Iterator[C
     if context.n_strays:
         yield Check(
             code="stray_movements",
-            level="doubt" if _are_many(context.n_strays, ended) else "note",
+            level="doubt" if are_many(context.n_strays, ended) else "note",
             message=stray_text(context.n_strays),
         )
 
@@ -57,7 +57,7 @@ def _unfinished(ended: Sequence[Wait]) -> Iterator[Check]:
         unfinished,
         "Waits with no end",
         "They are left out. The recording stopped, or their markers are missing or named otherwise.",
-        is_doubt=_are_many(len(unfinished), ended),
+        is_doubt=are_many(len(unfinished), ended),
     )
 
 
@@ -66,6 +66,8 @@ def _void(context: WaitsContext) -> Iterator[Check]:
     causes = "a marker, a join in the recording, or a bad span that covers the whole wait"
     if context.settings.libet.emg:
         causes += ", or a press with no burst of EMG"
+    if context.settings.libet.sensor:
+        causes += ", or a press that the sensor did not show"
     yield from check_on_waits("void", void, "Void waits", f"They are left out, for {causes}.")
 
 

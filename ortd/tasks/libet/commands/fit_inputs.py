@@ -74,12 +74,14 @@ def from_recordings(paths: list[Path], settings: Overrides, events: list[Path]) 
     """One person's waits and readiness potential, with the checks that apply to them."""
     # Fitting a table needs none of the engine.
     from ortd.checks.registry import run_checks
+    from ortd.engine.people import people_in
     from ortd.tasks.libet.checks.context import AveragesContext
     from ortd.tasks.libet.evaluation.averages import averages
     from ortd.tasks.libet.task import replay_waits
 
     with output.progress("Reading") as progress:
-        replayed = replay_waits(paths, settings, events, progress, trains=False)
+        (person,) = people_in(paths, events, separate=False)
+        replayed = replay_waits(person, settings, progress, trains=False)
     averaged = averages(replayed.engine)
     waits = [wait for wait in replayed.engine.waits if wait.is_free]
     lengths = np.array([wait.length for wait in waits])
@@ -92,6 +94,7 @@ def from_recordings(paths: list[Path], settings: Overrides, events: list[Path]) 
         f"over {measured.n_trials} movements."
     )
     checks = run_checks(AveragesContext(replayed.provenance, replayed.engine, averaged))
+    checks += replayed.left_out.checks()
     return FitInputs(
         everyone=Person(_EVERYONE, lengths[moved], lengths[~moved], potential),
         channel=measured.channel,

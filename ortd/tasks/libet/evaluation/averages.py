@@ -1,7 +1,7 @@
 """The averages of one person's waits: the readiness potential, and its two contrasts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -11,10 +11,16 @@ from ortd.core.channels import locate
 from ortd.core.errors import OrtdError, listing
 from ortd.core.settings import LEAST_MOVEMENTS, Settings
 from ortd.tasks.libet.engine import AlarmEngine
-from ortd.tasks.libet.evaluation.behaviour import trials_of
+from ortd.tasks.libet.evaluation.behaviour import is_anticipatory, trials_of
 from ortd.tasks.libet.evaluation.contrast import Contrast, contrast
 from ortd.tasks.libet.evaluation.epochs import EARLY, LATE, TIMES, MovementEpochs
-from ortd.tasks.libet.evaluation.potential import AmplitudeParts, Potential, parts_of, potential_of
+from ortd.tasks.libet.evaluation.potential import (
+    AmplitudeParts,
+    GivenChannel,
+    Potential,
+    parts_of,
+    potential_of,
+)
 from ortd.tasks.libet.evaluation.reference import reference_in_words
 from ortd.tasks.libet.waits import Wait
 
@@ -32,6 +38,14 @@ class Averages(NamedTuple):
     parts: AmplitudeParts | None
     #: What about the reference could hide or invert the potential, as a sentence. Empty if nothing is known.
     reference: str
+    #: What the potential was averaged from.
+    epochs: MovementEpochs
+    #: Fast against slow responses without the anticipatory ones, if there are any of those.
+    by_true_reaction: Contrast | None = None
+
+
+#: Gives the potential's channel among those of the epochs, or None to have the usual rule choose it.
+ChannelRule = Callable[[MovementEpochs], GivenChannel | None]
 
 
 class WaitsToAverage(NamedTuple):
@@ -76,15 +90,15 @@ def _with_artefacts(epochs: MovementEpochs, ch_name: str) -> list[Wait]:
 
 
 def potential_alone(
-    moved: list[Wait], ch_names: Sequence[str], settings: Settings
-) -> tuple[Averages, MovementEpochs]:
-    """The potential of these movements with what its checks need, but no contrasts; and its epochs."""
+    moved: list[Wait], ch_names: Sequence[str], settings: Settings, channel_rule: ChannelRule | None = None
+) -> Averages:
+    """The potential of these movements with what its checks need, but no contrasts."""
     if locate([settings.libet.channel], settings.signal.exclude) != [None]:
         raise OrtdError(f"libet.channel names {settings.libet.channel}, which signal.exclude leaves out.")
     averaged, crowded = to_average(moved)
     epochs = MovementEpochs.of(averaged, ch_names, settings)
-    potential = potential_of(epochs, settings.libet.channel)
-    found = Averages(
+    potential = potential_of(epochs, settings.libet.channel, channel_rule(epochs) if channel_rule else None)
+    return Averages(
         potential=potential,
         by_wait=None,
         by_reaction=None,
@@ -93,16 +107,23 @@ def potential_alone(
         includes_crowded=any(wait in averaged for wait in crowded),
         parts=parts_of(epochs, potential.channel),
         reference=reference_in_words(epochs, settings.signal.reference),
+        epochs=epochs,
     )
-    return found, epochs
 
 
-def averages(engine: AlarmEngine) -> Averages:
+def _by_reaction(epochs: MovementEpochs, ch_name: str) -> Contrast | None:
+    reaction_times = np.array([wait.reaction_time for wait in epochs.waits], float)
+    click_times = np.array([wait.length for wait in epochs.waits], float)
+    # People respond faster to a late click, and a potential that tells the time differs there too.
+    return contrast(epochs, ch_name, reaction_times, LATE, allowing_for=click_times)
+
+
+def averages(engine: AlarmEngine, channel_rule: ChannelRule | None = None) -> Averages:
     """The potential, and on its channel short against long waits, and fast against slow responses."""
-    found, epochs = potential_alone(movements_of(engine), engine.ch_names, engine.settings)
+    found = potential_alone(movements_of(engine), engine.ch_names, engine.settings, channel_rule)
     ch_name = found.potential.channel
-    waiting_times = np.array([wait.length for wait in epochs.waits])
-    found = found._replace(by_wait=contrast(epochs, ch_name, waiting_times, EARLY))
+    waiting_times = np.array([wait.length for wait in found.epochs.waits])
+    found = found._replace(by_wait=contrast(found.epochs, ch_name, waiting_times, EARLY))
 
     clicked = [
         wait for wait in engine.waits if wait.is_free and wait.frames and wait.reaction_time is not None
@@ -110,11 +131,11 @@ def averages(engine: AlarmEngine) -> Averages:
     if not clicked:
         return found
     click_epochs = MovementEpochs.of(clicked, engine.ch_names, engine.settings)
-    reaction_times = np.array([wait.reaction_time for wait in clicked], float)
-    click_times = np.array([wait.length for wait in clicked], float)
     artefacts = found.artefacts + _with_artefacts(click_epochs, ch_name)
+    is_reaction = np.array([not is_anticipatory(wait) for wait in clicked])
+    reactions = click_epochs._replace(clean=click_epochs.clean & is_reaction[:, None])
     return found._replace(
-        # People respond faster to a late click, and a potential that tells the time differs there too.
-        by_reaction=contrast(click_epochs, ch_name, reaction_times, LATE, allowing_for=click_times),
+        by_reaction=_by_reaction(click_epochs, ch_name),
+        by_true_reaction=None if is_reaction.all() else _by_reaction(reactions, ch_name),
         artefacts=sorted(artefacts, key=lambda wait: wait.number),
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, Field
 
 from ortd.stats.matched_auc import MatchedAuc, MatchedSet, UnitScore, matched_auc
-from ortd.stats.multiple_tests import holm
+from ortd.stats.multiple_tests import holm_where_known
 from ortd.tasks.libet.detection.matching import MatchedMoments, Moment, TooFewWaits
 from ortd.tasks.libet.detection.training import CONTROLS, FilterTrainer
 from ortd.tasks.libet.waits import Wait
@@ -124,8 +124,7 @@ def onset(trainer: FilterTrainer, leads: Sequence[float], progress: Callable[[fl
     for lead in distinct_leads:
         results.append(at_lead(trainer, lead))
         progress(len(results) / len(distinct_leads))
-    tested = [result for result in results if result.p_value is not None]
-    corrected = holm([result.p_value or 0.0 for result in tested])
-    for result, p_corrected in zip(tested, corrected, strict=True):
+    corrected = holm_where_known([result.p_value for result in results])
+    for result, p_corrected in zip(results, corrected, strict=True):
         result.p_corrected = p_corrected
     return results

@@ -1,11 +1,13 @@
 """The readiness potential: its channel, its amplitude, and how much of that earlier events account for."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 from scipy.stats import t as student
 
+from ortd.checks.check import SIGNIFICANT
 from ortd.core.channels import require, site_name
 from ortd.core.datatypes import Array, Mask
 from ortd.core.errors import OrtdError
@@ -22,8 +24,8 @@ from ortd.tasks.libet.evaluation.epochs import (
     average_of,
     during,
 )
-from ortd.tasks.libet.evaluation.epochs import cut as cut
 from ortd.tasks.libet.evaluation.overlap import fit_overlap
+from ortd.tasks.libet.evaluation.rise import rise_of
 
 #: Another channel takes the place of Cz only if it is more negative with this p, corrected for their number.
 _P_TO_BEAT_CZ = 0.01
@@ -35,7 +37,7 @@ LEAST_TO_COMPARE = 9
 
 class Potential(Average):
     channel: str
-    chosen_as: str = Field(description="named, vertex, or most negative")
+    chosen_as: str = Field(description="named, vertex, nearest the vertex, or most negative")
     times: list[float] = Field(description="Seconds from the movement")
     amplitude: float = Field(description="The mean of the last 0.5 s, in microvolts")
     p_value: float | None = Field(
@@ -45,6 +47,14 @@ class Potential(Average):
     drift: float = Field(
         default=0.0, description="The microvolts of drift that were taken out of the amplitude"
     )
+    interval: tuple[float, float] | None = Field(
+        default=None, description="95%, of the amplitude. It is corrected as its p-value is"
+    )
+    onset_time: float | None = Field(
+        default=None, description="Seconds from the movement. Null unless it is significantly negative"
+    )
+    onset_interval: tuple[float, float] | None = Field(default=None, description="95%")
+    by_channel: dict[str, float] = Field(default={}, description="The amplitude on every usable channel")
 
 
 class ChosenChannel(NamedTuple):
@@ -52,6 +62,19 @@ class ChosenChannel(NamedTuple):
 
     channel: int
     chosen_as: str
+
+
+class GivenChannel(NamedTuple):
+    """A channel that has been chosen already, and why, as in `Potential.chosen_as`."""
+
+    name: str
+    chosen_as: str
+
+
+def _has_enough(amplitudes: Array) -> Mask:
+    """Which channels have at least half as many clean trials as the best one."""
+    counts = np.ma.count(amplitudes, axis=0)
+    return np.asarray(counts >= max(1, counts.max() / 2))
 
 
 def _upper_bounds(amplitudes: Array, n_standard_errors: float) -> Array:
@@ -62,8 +85,7 @@ def _upper_bounds(amplitudes: Array, n_standard_errors: float) -> Array:
     counts = np.ma.count(amplitudes, axis=0)
     margins = n_standard_errors * amplitudes.std(axis=0) / np.sqrt(np.maximum(counts - 1, 1))
     bounds = np.ma.filled(amplitudes.mean(axis=0) + margins, np.inf)
-    has_enough = counts >= max(1, counts.max() / 2)
-    return np.where(has_enough, bounds, np.inf)
+    return np.where(_has_enough(amplitudes), bounds, np.inf)
 
 
 def _is_clearly_below(amplitudes: Array, vertex: int) -> Mask:
@@ -114,9 +136,22 @@ def choose_channel(epochs: MovementEpochs, named: str) -> ChosenChannel:
     return ChosenChannel(int(np.argmin(bounds)), "most negative")
 
 
-def potential_of(epochs: MovementEpochs, named: str) -> Potential:
-    """The average of all clean epochs, on the `named` channel, or on a chosen one if none is named."""
-    channel, chosen_as = choose_channel(epochs, named)
+def usable_channels(epochs: MovementEpochs) -> list[str]:
+    return list(compress(epochs.names, _has_enough(epochs.amplitudes(LATE))))
+
+
+def with_onset(potential: Potential, curves: Array) -> Potential:
+    """The potential with the onset of its `curves` (trials or people, times), if there is one to measure."""
+    if potential.amplitude < 0 and potential.p_value is not None and potential.p_value < SIGNIFICANT:
+        potential.onset_time, potential.onset_interval = rise_of(curves)
+    return potential
+
+
+def potential_of(epochs: MovementEpochs, named: str, given: GivenChannel | None = None) -> Potential:
+    """The average of all clean epochs, on the `given` or the `named` channel, or else on a chosen one."""
+    channel, chosen_as = choose_channel(epochs, given.name if given else named)
+    if given:
+        chosen_as = given.chosen_as
     if not epochs.clean[:, channel].any():
         raise OrtdError(
             f"No movement has clean signal on {epochs.names[channel]} from {TIMES[0]:g} to {TIMES[-1]:g} s. "
@@ -125,20 +160,23 @@ def potential_of(epochs: MovementEpochs, named: str) -> Potential:
         )
     clean = epochs.clean[:, channel]
     amplitudes = epochs.amplitudes(LATE)
-    p_value = None
-    if clean.sum() >= LEAST_TO_COMPARE:
-        p_value = Estimate.of_mean(np.ma.compressed(amplitudes[:, channel])).p_value
-        if chosen_as == "most negative":
-            p_value = max(p_value, float(_corrected_p_values(amplitudes)[channel]))
-    return Potential(
+    means = amplitudes.mean(axis=0)
+    potential = Potential(
         channel=epochs.names[channel],
         chosen_as=chosen_as,
         times=TIMES.tolist(),
-        amplitude=float(amplitudes[:, channel].mean()),
-        p_value=p_value,
+        amplitude=float(means[channel]),
         drift=float(epochs.slopes[clean, channel].mean() * (np.mean(LATE) - np.mean(BASELINE))),
+        by_channel={name: float(means[epochs.names.index(name)]) for name in usable_channels(epochs)},
         **dict(average_of(epochs.values[clean, channel])),
     )
+    if clean.sum() >= LEAST_TO_COMPARE:
+        estimate = Estimate.of_mean(np.ma.compressed(amplitudes[:, channel]))
+        potential.p_value, potential.interval = estimate.p_value, estimate.interval
+        if chosen_as == "most negative":
+            potential.p_value = max(estimate.p_value, float(_corrected_p_values(amplitudes)[channel]))
+            potential.interval = estimate.interval_among(len(potential.by_channel))
+    return with_onset(potential, epochs.values[clean, channel])
 
 
 class AmplitudeParts(NamedTuple):

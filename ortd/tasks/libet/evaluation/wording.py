@@ -1,6 +1,6 @@
 """Results on Libet's task in words, the same in the terminal, at the prompt and in reports."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ortd.core.errors import listing
 from ortd.core.tsv import cell, tsv
@@ -8,8 +8,11 @@ from ortd.core.wording import Rows, TextTable, marked, p_text, percent, span
 from ortd.tasks.libet.evaluation.alarm_performance import AlarmPerformance, AlarmSummary
 from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
 from ortd.tasks.libet.evaluation.behaviour import Behaviour, LibetTrial
+from ortd.tasks.libet.evaluation.closed_loop import ClickedTrials, ClosedLoopComparison
 from ortd.tasks.libet.evaluation.contrast import Contrast
+from ortd.tasks.libet.evaluation.epochs import BASELINE
 from ortd.tasks.libet.evaluation.onset import Lead
+from ortd.tasks.libet.evaluation.parts import LibetPart
 from ortd.tasks.libet.evaluation.potential import Potential
 from ortd.tasks.libet.evaluation.timing import timing_text
 
@@ -27,6 +30,15 @@ def fixed(value: float | None, unit: str = "", digits: int = 2) -> str:
 
 def counted(n: int, noun: str) -> str:
     return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
+
+
+def ends(interval: tuple[float, float] | None, scale: float = 1, digits: int = 1) -> str:
+    """The two ends of an interval, times `scale`, or a dash for None."""
+    return " to ".join(f"{scale * end:z.{digits}f}" for end in interval) if interval else "–"
+
+
+def interval_text(interval: tuple[float, float] | None, scale: float = 1, digits: int = 1) -> str:
+    return f" (95% interval {ends(interval, scale, digits)})" if interval else ""
 
 
 def _trials_text(summary: Behaviour) -> str:
@@ -48,8 +60,17 @@ def behaviour_rows(summary: Behaviour) -> Rows:
         ["Waits that ended in a movement", _waiting_times_text(summary)],
     ]
     if summary.mean_w_time is not None:
-        mean = f"{1000 * summary.mean_w_time:.0f} ms on average, in {counted(summary.n_w, 'trial')}"
+        mean = f"{1000 * summary.mean_w_time:.0f} ms on average{interval_text(summary.w_interval, 1000, 0)}"
+        mean += f", in {counted(summary.n_w, 'trial')}"
         rows.append(["W", f"{mean}; r = {fixed(summary.w_waiting_correlation)} with the wait"])
+    counts = {
+        "Felt no urge": summary.n_no_urge,
+        "Gave no report of W": summary.n_w_missing,
+        "Implausible reports of W": summary.n_implausible_w,
+        "Presses in the first turn": summary.n_early_presses,
+        "Anticipatory reactions": summary.n_anticipatory,
+    }
+    rows += [[name, str(count)] for name, count in counts.items() if count]
     reaction_times = {
         "Reaction time": summary.median_reaction_time,
         "Reaction after an alarm": summary.median_reaction_time_after_alarm,
@@ -77,27 +98,125 @@ def _potential_text(potential: Potential) -> str:
     if test and potential.chosen_as == "most negative":
         test += " corrected for that choice"
     return (
-        f"{potential.amplitude:z.1f} µV in the last 0.5 s, at {potential.channel} "
-        f"({potential.chosen_as}), over {potential.n_trials} movements{test}"
+        f"{potential.amplitude:z.1f} µV in the last 0.5 s{interval_text(potential.interval)}, "
+        f"at {potential.channel} ({potential.chosen_as}), over {potential.n_trials} movements{test}"
     )
 
 
+def onset_text(time: float | None, interval: tuple[float, float] | None) -> str:
+    if time is None:
+        return "not measured, since the potential is not significantly negative"
+    text = f"{time:.2f} s from the movement{interval_text(interval, digits=2)}"
+    if interval and interval[0] <= BASELINE[1]:
+        text += "; it may begin within the baseline"
+    return text
+
+
+def _clicked_text(trials: ClickedTrials) -> str:
+    return (
+        f"{counted(trials.n_trials, 'trial')}: {counted(trials.n_movements, 'movement')} before any click, "
+        f"and {counted(trials.n_clicks, 'click')} at a median of {fixed(trials.median_click_time, 's')}, of "
+        f"which {trials.n_reactions} answered"
+    )
+
+
+def closed_loop_rows(comparison: ClosedLoopComparison) -> Rows:
+    difference = "too few reactions to compare"
+    if comparison.difference is not None:
+        difference = (
+            f"{1000 * comparison.difference:+z.0f} ms{interval_text(comparison.interval, 1000, 0)}, "
+            f"p = {p_or_dash(comparison.p_value)} (Mann-Whitney)"
+        )
+    return [
+        ["Closed loop, click at an alarm", _clicked_text(comparison.after_alarm)],
+        ["Closed loop, control", _clicked_text(comparison.control)],
+        ["Reaction after an alarm minus control", difference],
+    ]
+
+
 def summary_rows(result: LibetEvaluation) -> Rows:
+    potential = result.potential
     rows = [
         *behaviour_rows(result.summary),
-        ["Readiness potential", _potential_text(result.potential)],
+        ["Readiness potential", _potential_text(potential)],
+        ["Its onset", onset_text(potential.onset_time, potential.onset_interval)],
         ["Left out for artefacts", str(sum(trial.artefact for trial in result.trials))],
     ]
+    if result.left_out.trials:
+        rows.append(["Left out of everything", result.left_out.in_words()])
     if result.by_wait:
         rows.append(["Short minus long waits", contrast_text(result.by_wait)])
     if result.by_reaction:
         rows.append(["Fast minus slow responses", contrast_text(result.by_reaction)])
+    if result.closed_loop:
+        rows += closed_loop_rows(result.closed_loop)
     if result.timing:
         rows.append(["The page's timing, median", timing_text(result.timing)])
     return rows
 
 
-def _p_or_dash(p_value: float | None) -> str:
+def with_interval(
+    value: float | None, interval: tuple[float, float] | None, scale: float, digits: int
+) -> str:
+    """A cell such as `-4.2 (-6.0 to -2.4)`, or a dash for None."""
+    if value is None:
+        return "–"
+    text = f"{scale * value:z.{digits}f}"
+    return f"{text} ({ends(interval, scale, digits)})" if interval else text
+
+
+def figures_of(
+    result: LibetEvaluation | LibetPart, valid: bool, with_intervals: bool = True
+) -> dict[str, str]:
+    """The main figures of a person, or of a part of their trials, as cells by their headings."""
+
+    def text(value: float | None, interval: tuple[float, float] | None, digits: int, scale: float = 1) -> str:
+        return with_interval(value, interval if with_intervals else None, scale, digits)
+
+    summary, potential = result.summary, result.potential
+    cells = {
+        "Trials": str(summary.n_trials),
+        "Movements": str(summary.n_movements),
+        "Median wait (s)": fixed(summary.median_waiting_time),
+        "W (ms)": text(summary.mean_w_time, summary.w_interval, 0, scale=1000),
+        "Potential (µV)": text(potential.amplitude, potential.interval, 1) if potential else "–",
+        "Its onset (s)": text(potential.onset_time, potential.onset_interval, 2) if potential else "–",
+    }
+    for heading, contrast in (
+        ("Short − long waits", result.by_wait),
+        ("Fast − slow responses", result.by_reaction),
+    ):
+        cells[f"{heading} (µV)"] = text(contrast.difference, contrast.interval, 1) if contrast else "–"
+    for lead in result.onset:
+        auc = text(lead.auc, lead.interval, 2)
+        cells[f"AUC {lead.lead:g} s before"] = auc if lead.auc is None else marked(auc, valid)
+    return cells
+
+
+def side_by_side(cells_by_name: Mapping[str, Mapping[str, str]], title: str) -> TextTable:
+    """A column for each name, and a row for each figure that any of them has."""
+    columns = cells_by_name.values()
+    headings = dict.fromkeys(heading for cells in columns for heading in cells)
+    rows = [[heading, *(cells.get(heading, "–") for cells in columns)] for heading in headings]
+    return TextTable([row for row in rows if set(row[1:]) != {"–"}], ["", *cells_by_name], title)
+
+
+def part_tables(result: LibetEvaluation) -> list[TextTable]:
+    """The kinds of block side by side, and the sessions, where there are several."""
+    tables = []
+    for title, parts in (("Each kind of block", result.by_kind), ("Each session", result.by_session)):
+        cells = {
+            part.name: {"Blocks": listing(part.blocks)}
+            | figures_of(part, result.valid)
+            | {"The potential's p, corrected": p_or_dash(part.p_corrected)}
+            for part in parts
+        }
+        if cells:
+            tables.append(side_by_side(cells, f"{title}, with uncorrected 95% intervals"))
+    return tables
+
+
+def p_or_dash(p_value: float | None) -> str:
     return "–" if p_value is None else p_text(p_value)
 
 
@@ -108,8 +227,8 @@ def onset_rows(onset: Sequence[Lead], valid: bool) -> Rows:
             f"{lead.lead:g} s",
             marked(fixed(lead.auc), valid),
             " to ".join(map(fixed, lead.interval)) if lead.interval else "–",
-            _p_or_dash(lead.p_value),
-            _p_or_dash(lead.p_corrected),
+            p_or_dash(lead.p_value),
+            p_or_dash(lead.p_corrected),
             str(lead.n_movements),
         ]
         for lead in onset
@@ -142,3 +261,11 @@ def trials_tsv(trials: Sequence[LibetTrial]) -> str:
 
 def alarm_table(summary: AlarmSummary, valid: bool) -> TextTable:
     return TextTable(alarm_rows(summary, valid), ALARM_COLUMNS, alarm_title(summary))
+
+
+def auc_rows(onset_rows: Rows) -> Rows:
+    """The table of the leads as pairs of a name and a text."""
+    return [
+        [f"AUC {lead} before (offline)", f"{auc} ({interval}), corrected p = {p_corrected}"]
+        for lead, auc, interval, _, p_corrected, _ in onset_rows
+    ]

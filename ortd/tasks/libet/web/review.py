@@ -15,7 +15,7 @@ from ortd.tasks.libet.evaluation.alarm_performance import AlarmSummary, summaris
 from ortd.tasks.libet.evaluation.averages import potential_alone
 from ortd.tasks.libet.evaluation.behaviour import Behaviour, LibetTrial, behaviour_of, trials_of
 from ortd.tasks.libet.evaluation.potential import Potential
-from ortd.tasks.libet.waits import Wait
+from ortd.tasks.libet.waits import Wait, without_practice
 
 
 class LibetStatus(BaseModel):
@@ -66,7 +66,7 @@ class LibetReview:
         if not moved:
             return _Averaged(source, None, [])
         try:
-            averages, _ = potential_alone(moved, self._engine.ch_names, settings)
+            averages = potential_alone(moved, self._engine.ch_names, settings)
         except OrtdError:
             return _Averaged(source, None, [])
         return _Averaged(source, averages.potential, worst_first(list(findings_on(averages))))
@@ -76,9 +76,10 @@ class LibetReview:
         with self._session.lock:
             waits = [copy(wait) for wait in self._engine.waits]
         trials = trials_of(waits, settings.libet.horizon)
+        waits = without_practice(waits)
         self._averaged = self._average(waits)
         return LibetStatus(
-            summary=behaviour_of(trials),
+            summary=behaviour_of(trials_of(waits, settings.libet.horizon)),
             trials=trials,
             alarm_summary=summarise_alarms(waits, settings.libet),
             potential=self._averaged.potential,

@@ -1,26 +1,36 @@
-"""`ortd.evaluate_libet`, and what it gives."""
+"""What `ortd.evaluate_libet` gives for one person."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-from ortd.api.arguments import Files, inputs_of, overrides_of
 from ortd.api.display import axes_or_new, data_frame
+from ortd.api.mne_objects import as_epochs
 from ortd.api.model import File
 from ortd.api.progress import reporting
 from ortd.api.result import BaseResult
+from ortd.core.datatypes import Array
 from ortd.core.progress import Progress
-from ortd.core.settings import Settings
 from ortd.core.wording import Rows
 from ortd.tasks.libet.evaluation import wording
-from ortd.tasks.libet.evaluation.analysis import LibetEvaluation, evaluate
+from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
+from ortd.tasks.libet.evaluation.behaviour import LibetTrial
+from ortd.tasks.libet.evaluation.epochs import TIMES
 from ortd.tasks.libet.evaluation.models import evaluate_models
+from ortd.tasks.libet.evaluation.person import PersonResult
 from ortd.tasks.libet.evaluation.wording import WAITS_BEGINS
-from ortd.tasks.libet.task import replay_waits
 
 #: Each published model is simulated for this many trials.
 _MODEL_TRIALS = 200
-#: The share of the progress bar that is given to the replay. The evaluation has the rest.
-_REPLAY_SHARE = 0.7
+
+
+def trials_frame(trials: Sequence[LibetTrial]) -> Any:
+    frame = data_frame([dict(trial) for trial in trials])
+    return frame.astype({name: float for name in frame if name.endswith("_time")})
+
+
+def movement_epochs(microvolts: Array, info: Any, metadata: Any) -> Any:
+    conditions = [f"movement/{mode.replace('/', '_')}" for mode in metadata["mode"]]
+    return as_epochs(microvolts, TIMES, info, conditions, metadata)
 
 
 class LibetResult(BaseResult):
@@ -38,11 +48,11 @@ class LibetResult(BaseResult):
     summary : Behaviour
         The counts of the trials, and the statistics of the waiting times, of W and of the reaction times.
     trials : list of LibetTrial
-        Each trial's `ending`, `waiting_time`, `reaction_time`, `w_time` and more.
+        Each trial's `ending`, `waiting_time`, `reaction_time`, `w_time`, `session`, `block` and more.
     potential : Potential
         The readiness potential on one `channel`: its `microvolts` and `standard_errors` at `times` from −3
-        to 1 s, and the `amplitude` of the last 0.5 s before the movement, with its `p_value`. Electrode
-        `drift` has been taken out.
+        to 1 s, and the `amplitude` of the last 0.5 s before the movement, with its `interval` and
+        `p_value`. Its `onset_time` has an `onset_interval`. Electrode `drift` has been taken out.
     by_wait : Contrast or None
         The potential in the shortest third of the waits against the longest. None if there are too few.
         Any `overlap` from the previous movement or the trial's start has been taken out.
@@ -57,6 +67,15 @@ class LibetResult(BaseResult):
         Each alarm's `trial`, `time`, `score` and `threshold`.
     timing : PageTiming or None
         How punctual the page was, for a run in which ortd showed the task.
+    closed_loop : ClosedLoopComparison or None
+        The trials whose click came `after_alarm` and their `control`, with the `difference` of their
+        reaction times, its `interval` and its `p_value`.
+    by_kind, by_session : list of LibetPart
+        The results for each kind of block and for each session, each with its `name`, if there are several.
+    left_out : LeftOut
+        The numbers of the trials that are in no figure, as practice or by choice.
+    notes : list of OperatorNote
+        What the operator wrote during a run.
     checks : list of Check
         Whether the result can be believed, with the worst finding first.
     warnings : list of str
@@ -74,9 +93,10 @@ class LibetResult(BaseResult):
 
     _table_begins = WAITS_BEGINS
 
-    def __init__(self, found: LibetEvaluation, settings: Settings, progress: bool | Progress) -> None:
+    def __init__(self, person: PersonResult, progress: bool | Progress) -> None:
+        found = person.evaluation
+        self._person = person
         self._evaluation = found
-        self._settings = settings
         self._progress = progress
         self._models: dict[str, LibetEvaluation] = {}
         self.name = found.name
@@ -90,6 +110,11 @@ class LibetResult(BaseResult):
         self.alarm_summary = found.alarm_summary
         self.alarms = found.alarms
         self.timing = found.timing
+        self.closed_loop = found.closed_loop
+        self.by_kind = found.by_kind
+        self.by_session = found.by_session
+        self.left_out = found.left_out
+        self.notes = found.notes
         self.checks = found.checks
 
     def to_dict(self) -> dict[str, Any]:
@@ -129,11 +154,62 @@ class LibetResult(BaseResult):
         >>> result.to_data_frame()["waiting_time"].shape
         (40,)
         """
-        frame = data_frame([dict(trial) for trial in self.trials])
-        return frame.astype({name: float for name in frame if name.endswith("_time")})
+        return trials_frame(self.trials)
 
     def _trials_tsv(self) -> str:
         return wording.trials_tsv(self.trials)
+
+    def epochs(self) -> Any:
+        """Give the epochs that `potential` is the average of, for further work in MNE.
+
+        They run from −3 to 1 s around each self-initiated movement, at 50 Hz. They are unfiltered and
+        re-referenced, less their drift and their baseline. A trial with an artefact on the potential's
+        channel is not among them, but the other channels may hold artefacts. A channel that is excluded or
+        faulty, or has a gap in any epoch, is marked as bad.
+
+        Returns
+        -------
+        mne.Epochs
+            In volts, with the trials' rows of `to_data_frame` as `metadata`. Each event is called
+            `movement/` and its block's mode, so that `epochs["classic"]` picks those of classic blocks.
+
+        Examples
+        --------
+        With a simulated recording:
+
+        >>> import ortd
+        >>> result = ortd.evaluate_libet("waits_raw.fif", progress=False)
+        >>> len(result.epochs()) == result.potential.n_trials
+        True
+        """
+        from ortd.reports.places import pattern_info
+
+        averaged = self._person.epochs
+        info = pattern_info(averaged.names, self._person.sources[0])
+        info["bads"] = averaged.bads
+        table = self.to_data_frame()
+        return movement_epochs(averaged.microvolts, info, table[table["trial"].isin(averaged.trials)])
+
+    def evoked(self) -> Any:
+        """Give the readiness potential on every channel, for further work in MNE.
+
+        Returns
+        -------
+        mne.Evoked
+            The average of the `epochs`, in volts. On the potential's channel, it is `potential.microvolts`.
+
+        Examples
+        --------
+        With a simulated recording:
+
+        >>> import ortd
+        >>> result = ortd.evaluate_libet("waits_raw.fif", progress=False)
+        >>> result.evoked().comment
+        'movement'
+        """
+        evoked = self.epochs().average(picks="all")
+        evoked.comment = "movement"
+        return evoked
 
     def models(self) -> dict[str, LibetEvaluation]:
         """Run the same evaluation on 200 simulated trials of each published accumulator model.
@@ -155,7 +231,7 @@ class LibetResult(BaseResult):
         """
         if not self._models:
             with reporting("Simulating", self._progress) as progress:
-                self._models = evaluate_models(self._settings.libet, _MODEL_TRIALS, progress)
+                self._models = evaluate_models(self._person.settings.libet, _MODEL_TRIALS, progress)
         return self._models
 
     def plot_potential(self, ax: Any = None) -> Any:
@@ -179,7 +255,7 @@ class LibetResult(BaseResult):
         >>> result = ortd.evaluate_libet("waits_raw.fif", progress=False)
         >>> ax = result.plot_potential()
         """
-        from ortd.tasks.libet.reports.evaluation import draw_averages
+        from ortd.tasks.libet.reports.curves import draw_averages
 
         ax = axes_or_new(ax)
         draw_averages(ax, {"movements": self.potential}, self.potential.channel, "movement")
@@ -208,7 +284,7 @@ class LibetResult(BaseResult):
         >>> result = ortd.evaluate_libet("waits_raw.fif", progress=False)
         >>> ax = result.plot_onset()
         """
-        from ortd.tasks.libet.reports.evaluation import draw_onset
+        from ortd.tasks.libet.reports.curves import draw_onset
 
         ax = axes_or_new(ax)
         draw_onset(ax, {"the recording": self.onset}, self.valid)
@@ -238,7 +314,7 @@ class LibetResult(BaseResult):
 
         page, folder = self._report_paths(path, figures)
         simulated = self.models() if models else {}
-        write_report(page, folder, self._evaluation, self._settings, simulated)
+        write_report(page, folder, self._person, simulated)
 
     def summary_rows(self) -> Rows:
         """Describe the waits and the potentials in words.
@@ -260,65 +336,4 @@ class LibetResult(BaseResult):
         return wording.summary_rows(self._evaluation)
 
     def _rows(self) -> Rows:
-        auc_rows = [
-            [f"AUC {lead} before (offline)", f"{auc} ({interval}), corrected p = {p_corrected}"]
-            for lead, auc, interval, _, p_corrected, _ in wording.onset_rows(self.onset, self.valid)
-        ]
-        return self.summary_rows() + auc_rows
-
-
-def evaluate_libet(
-    recordings: Any,
-    *,
-    config: Files = None,
-    settings: Mapping[str, Any] | None = None,
-    events: Files = None,
-    progress: bool | Progress = True,
-) -> LibetResult:
-    """Evaluate one person's recordings of Libet's task.
-
-    This finds their waits, averages the readiness potential, measures how early a movement can be told from
-    mere waiting, and raises the alarms that the service would have raised live.
-
-    Parameters
-    ----------
-    recordings : mne.io.Raw or str or path, or a list of them
-        Continuous, unfiltered recordings or run folders of one person, in time order. They must hold at
-        least ten movements, and 50 or more are advisable.
-    config : str or path, or a list of them, optional
-        The names of presets, or TOML files of settings.
-    settings : dict, optional
-        Settings by their dotted names, which take precedence over `config`. For example,
-        `{"libet.start": "S 1", "libet.movement": "S 2"}` names the markers.
-    events : str or path, or a list of them, optional
-        Tables of events, one for each recording.
-    progress : bool or callable
-        Whether to show a progress bar, or a function that is told the share that is done, from 0 to 1.
-
-    Returns
-    -------
-    LibetResult
-        The trials, the potential, the AUC at each lead, the alarms and the checks.
-
-    Raises
-    ------
-    OrtdError
-        If a recording cannot be read, a named marker or channel is missing, or the movements are too few.
-
-    Examples
-    --------
-    With a simulated recording, at 0 and 0.5 s before the movement:
-
-    >>> import ortd
-    >>> result = ortd.evaluate_libet("waits_raw.fif", settings={"libet.leads": [0, 0.5]}, progress=False)
-    >>> result.summary.n_movements
-    40
-    >>> [lead.lead for lead in result.onset]
-    [0.0, 0.5]
-    """
-    inputs, tables = inputs_of(recordings, events)
-    overrides = overrides_of(config, settings)
-    with reporting("Evaluating", progress) as advance:
-        replayed = replay_waits(inputs, overrides, tables, lambda share: advance(_REPLAY_SHARE * share))
-        evaluation = evaluate(replayed, lambda share: advance(_REPLAY_SHARE + (1 - _REPLAY_SHARE) * share))
-    return LibetResult(evaluation, replayed.subject.settings, progress)
+        return self.summary_rows() + wording.auc_rows(wording.onset_rows(self.onset, self.valid))

@@ -1,0 +1,1 @@
+"""The public Python surface of Libet's task."""
