@@ -50,11 +50,12 @@ def wait_lengths(rng: np.random.Generator, n: int, memory: float = 0.0) -> np.nd
 
 
 def _schedule(
-    rng: np.random.Generator, lengths: np.ndarray, clicks: bool, pause: float
+    rng: np.random.Generator, lengths: np.ndarray, clicks: bool | np.ndarray, pause: float
 ) -> list[_SimulatedWait]:
     """Put the waits one after another. A click that comes before the movement gets a press in reply."""
     n_waits = len(lengths)
-    click_times = rng.uniform(*_CLICK_RANGE, n_waits) if clicks else np.full(n_waits, np.inf)
+    drawn = rng.uniform(*_CLICK_RANGE, n_waits) if np.any(clicks) else np.zeros(n_waits)
+    click_times = np.where(clicks, drawn, np.inf)
     reactions = rng.uniform(*_REACTION_RANGE, n_waits)
     presses = np.where(click_times < lengths, click_times + reactions, lengths)
     starts = _MARGIN_SECONDS + np.r_[0, np.cumsum(presses + pause)[:-1]]
@@ -112,7 +113,7 @@ def waiting(
     response: float = 100.0,
     noise: float = 10.0,
     starts: bool = True,
-    clicks: bool = False,
+    clicks: bool | np.ndarray = False,
     memory: float = 0.0,
     wait: float | None = None,
     n_channels: int = 8,
@@ -123,7 +124,7 @@ def waiting(
     The `clock` drifts negative through each wait, and so tells the time. The `response` follows each movement
     at once. The `potential` builds up over the second before a self-initiated one. Given a usual `wait`, all
     are within about half a second of it. With no `starts` the movements are self-paced, and with `clicks`
-    some waits are interrupted.
+    some waits are interrupted. That may be given for each wait apart.
     """
     rng = np.random.default_rng(seed)
     lengths = wait_lengths(rng, n, memory) if wait is None else rng.normal(wait, 0.5, n)
