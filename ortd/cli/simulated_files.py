@@ -47,7 +47,8 @@ def write(recording: "Recording", path: Path, has_gaps: bool = False) -> None:
     markers = recording.markers
     if has_gaps and path.suffix != ".xdf":
         # Only XDF keeps the stamps. In the other formats a marker's time is a count of samples.
-        n_samples, markers = export.markers_on_sample_count(recording, markers, max_gap=_MAX_GAP_SECONDS)
+        n_samples, counted = export.on_sample_count(recording, max_gap=_MAX_GAP_SECONDS)
+        markers = counted.markers
     with progress(f"Writing {path.name}") as advance:
 
         def chunks_with_progress() -> Iterator[Chunk]:

@@ -1,4 +1,4 @@
-"""The filters that BIDS sidecars declare.
+"""The filters that BIDS sidecars declare, as they are read and written.
 
 `SoftwareFilters` and `HardwareFilters` hold an object for each filter. BIDS fixes neither its name nor its
 keys, so they are read as a person would read them.
@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ortd.io.prefiltering import Filter, Phase, cutoff_of_time_constant, filters_described_in
+from ortd.io.prefiltering import Filter, Phase, cutoff_of_time_constant, filters_described_in, filters_of
 
 #: A number under a key with any of these words is no cutoff.
 _NO_CUTOFF = re.compile(
@@ -83,3 +83,23 @@ def declared_filters(sidecar: dict[str, Any]) -> list[Filter | str]:
             ):
                 others.append(name)
     return [*statements, f"software filters {', '.join(others)}"] if others else statements
+
+
+def software_filters(prefiltering: str) -> dict[str, dict[str, Any]] | str:
+    """A sidecar's `SoftwareFilters`: those of a recording's filters that may have read ahead."""
+    described = {}
+    for found in filters_of(prefiltering):
+        if found.phase != "causal":
+            parameters = {"cutoff (Hz)": found.hertz, "phase": found.phase}
+            described[str(found)] = {key: value for key, value in parameters.items() if value}
+    return described or "n/a"
+
+
+def stated_edges(prefiltering: str) -> dict[str, float]:
+    """The edges in Hz of the band that all of a recording's filters leave, as `highpass` and `lowpass`."""
+    edges = {}
+    for side, narrowest in (("high", max), ("low", min)):
+        cutoffs = [found.hertz for found in filters_of(prefiltering) if found.side == side and found.hertz]
+        if cutoffs:
+            edges[f"{side}pass"] = narrowest(cutoffs)
+    return edges

@@ -1,7 +1,5 @@
 """Writing recordings as FIF, BrainVision, BIDS or XDF, a block at a time."""
 
-import json
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,17 +8,19 @@ from typing import Any, NamedTuple, Self
 import mne
 import numpy as np
 
-from ortd.core.channels import NEURAL_TYPES, locate
+from ortd.core.channels import NEURAL_TYPES, OnsetPicks, locate
 from ortd.core.datatypes import Array, Marker
-from ortd.core.errors import OrtdError, import_extra, listing
+from ortd.core.errors import OrtdError, listing
 from ortd.core.markers import JOIN
-from ortd.core.outputs import saving_into, scratch_folder
+from ortd.core.outputs import saving_into
+from ortd.core.settings import Settings
 from ortd.core.stream_info import info_for
+from ortd.io.bids_filters import stated_edges
+from ortd.io.export_bids import write_bids as write_bids
 from ortd.io.export_brainvision import write_brainvision as write_brainvision
 from ortd.io.formats import brainvision, mne_private
 from ortd.io.formats import xdf_chunks as xdf
 from ortd.io.formats.mne_files import quietly
-from ortd.io.prefiltering import Filter, filters_of
 from ortd.io.recording import BadSpan, Recording
 from ortd.io.run.layout import Run
 from ortd.io.run.signal import entries_by_file
@@ -46,34 +46,22 @@ def exclusions(run: Run) -> dict[str, list[list[str]]]:
     }
 
 
-def with_bad_channels_marked(
-    recording: Recording, exclude: Sequence[str], triggers: Sequence[str]
-) -> Recording:
-    """The recording with its excluded channels as bad, and with no trigger line typed as brain signal.
+def with_channels_declared(recording: Recording, exclude: Sequence[str], settings: Settings) -> Recording:
+    """The recording with its excluded channels as bad, and no trigger line or sensor typed as brain signal.
 
     An exported file carries no settings, so it has to say these things itself.
     """
     stream = recording.stream
     excluded = [stream.ch_names[index] for index in locate(exclude, stream.ch_names) if index is not None]
-    trigger_picks = locate(triggers, stream.ch_names)
+    onsets = OnsetPicks.of(stream, settings)
+    true_types = dict.fromkeys([*locate(settings.signal.triggers, stream.ch_names), *onsets.sensor], "misc")
+    true_types.update(dict.fromkeys(onsets.muscle, "emg"))
     ch_types = tuple(
-        "misc" if index in trigger_picks and kind in NEURAL_TYPES else kind
+        true_types.get(index, kind) if kind in NEURAL_TYPES else kind
         for index, kind in enumerate(stream.ch_types)
     )
     bads = tuple(dict.fromkeys([*stream.bads, *excluded]))
     return replace(recording, stream=replace(stream, ch_types=ch_types, bads=bads))
-
-
-def _pass_band(recording: Recording) -> dict[str, float]:
-    """The edges in Hz of the band that all the declared filters leave, as `highpass` and `lowpass`."""
-    edges = {}
-    for side, narrowest in (("high", max), ("low", min)):
-        cutoffs = [
-            found.hertz for found in filters_of(recording.prefiltering) if found.side == side and found.hertz
-        ]
-        if cutoffs:
-            edges[f"{side}pass"] = narrowest(cutoffs)
-    return edges
 
 
 def _place_in_chunk(positions: Array, times: Array, stamps: Array, n_before: int, sfreq: float) -> None:
@@ -119,40 +107,36 @@ def _count_samples(recording: Recording, times: Array, max_gap: float) -> _Sampl
     return _SampleCount(n_samples, positions, [sample for sample in join_samples if 0 < sample < n_samples])
 
 
-def markers_on_sample_count(
-    recording: Recording, markers: Sequence[Marker], max_gap: float
-) -> tuple[int, list[Marker]]:
-    """Time the markers by the count of samples, for the formats that cannot hold a gap.
+def on_sample_count(recording: Recording, max_gap: float) -> tuple[int, Recording]:
+    """Time the markers and the bad spans by the count of samples, for the formats that cannot hold a gap.
 
-    Each gap of more than `max_gap` seconds becomes a join, and the markers move with the signal. Returns the
-    number of samples, and the markers and the joins on the new timeline. The marker with which a bad span
-    begins is left out, since the span itself is written.
+    Each gap of more than `max_gap` seconds becomes a join, and they move with the signal. Returns the number
+    of samples, and the recording with the joins among its markers. The marker with which a bad span begins is
+    left out, since the span itself is written.
     """
     sfreq = recording.stream.sfreq
+    period = 1 / sfreq
     span_starts = {(round(span.start * sfreq), span.label) for span in recording.bad_spans}
-    markers = [marker for marker in markers if (round(marker.time * sfreq), marker.label) not in span_starts]
-    count = _count_samples(recording, np.array([marker.time for marker in markers]), max_gap)
-    moved = [
-        Marker(position / sfreq, marker.label)
-        for position, marker in zip(count.positions, markers, strict=True)
+    markers = [
+        each for each in recording.markers if (round(each.time * sfreq), each.label) not in span_starts
     ]
-    joins = [Marker(sample / sfreq, JOIN) for sample in count.joins]
-    return count.n_samples, sorted(moved + joins, key=lambda marker: marker.time)
-
-
-def with_spans_on_sample_count(recording: Recording, max_gap: float) -> Recording:
-    """The recording with its bad spans moved as `markers_on_sample_count` moves its markers."""
-    if not recording.bad_spans:
-        return recording
-    period = 1 / recording.stream.sfreq
     # A span's end is the sample after its last, which a gap may have moved away.
     firsts_and_lasts = [(span.start, max(span.start, span.end - period)) for span in recording.bad_spans]
-    positions = _count_samples(recording, np.ravel(firsts_and_lasts), max_gap).positions
-    spans = [
-        span._replace(start=first * period, end=(last + 1) * period)
-        for span, (first, last) in zip(recording.bad_spans, positions.reshape(-1, 2).tolist(), strict=True)
+    times = np.r_[[marker.time for marker in markers], np.ravel(firsts_and_lasts)]
+    count = _count_samples(recording, times, max_gap)
+    of_markers, of_spans = np.split(count.positions, [len(markers)])
+
+    moved = [
+        Marker(position / sfreq, marker.label)
+        for position, marker in zip(of_markers.tolist(), markers, strict=True)
     ]
-    return replace(recording, bad_spans=tuple(spans))
+    moved += [Marker(sample / sfreq, JOIN) for sample in count.joins]
+    spans = tuple(
+        span._replace(start=first * period, end=(last + 1) * period)
+        for span, (first, last) in zip(recording.bad_spans, of_spans.reshape(-1, 2).tolist(), strict=True)
+    )
+    moved.sort(key=lambda marker: marker.time)
+    return count.n_samples, replace(recording, markers=moved, bad_spans=spans)
 
 
 class _Volts:
@@ -213,7 +197,7 @@ def _fif_description(recording: Recording) -> str:
 
 
 def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], path: Path) -> None:
-    """Write 32-bit floats. `n_samples` and `markers` are those that `markers_on_sample_count` returns."""
+    """Write 32-bit floats. `n_samples` and `markers` are those that `on_sample_count` gives."""
     stream = recording.stream
     unwritable = [name for name in stream.ch_names if not name.isascii()]
     if unwritable:
@@ -226,7 +210,7 @@ def write_fif(recording: Recording, n_samples: int, markers: Sequence[Marker], p
         info = mne.create_info(list(stream.ch_names), stream.sfreq, list(stream.ch_types))
         info["description"] = _fif_description(recording) or None
         # This is MNE's public way to state a filter without applying it.
-        info = mne.Info.from_json_dict(info.to_json_dict() | _pass_band(recording))
+        info = mne.Info.from_json_dict(info.to_json_dict() | stated_edges(recording.prefiltering))
         raw = mne_private.streamed_raw(info, n_samples, _Volts(recording).read)
         _annotate(raw, recording, markers)
         raw.save(scratch / path.name, fmt="single")
@@ -243,69 +227,3 @@ def write_xdf(recording: Recording, path: Path) -> None:
             file.write(xdf.signal_chunk(chunk.data, chunk.stamps))
             if number % _CHUNKS_PER_LANDMARK == 0:
                 file.write(xdf.landmark(chunk.stamps[-1]))
-
-
-def _bids_filters(filters: Sequence[Filter]) -> dict[str, dict[str, Any]] | str:
-    described = {}
-    for found in filters:
-        parameters = {"cutoff (Hz)": found.hertz, "phase": found.phase}
-        described[str(found)] = {key: value for key, value in parameters.items() if value}
-    return described or "n/a"
-
-
-def _correct_sidecar(data_file: Path, recording: Recording) -> None:
-    """State the filters that may have read ahead, as software's.
-
-    mne-bids takes the amplifier's maker from the file's suffix, which here says nothing of it.
-    """
-    filters = filters_of(recording.prefiltering)
-    sidecar = data_file.with_suffix(".json")
-    fields = json.loads(sidecar.read_text(encoding="utf-8-sig")) | {
-        "Manufacturer": "n/a",
-        "SoftwareFilters": _bids_filters([found for found in filters if found.phase != "causal"]),
-    }
-    sidecar.write_text(json.dumps(fields, indent=4, ensure_ascii=False) + "\n", encoding="utf-8")
-
-
-def _retract_filters(data_file: Path, recording: Recording) -> None:
-    """mne-bids takes an unknown filter for one from 0 Hz to half the rate. Only stated edges are kept."""
-    entities = data_file.stem.rpartition("_")[0]
-    table = data_file.with_name(f"{entities}_channels.tsv")
-    header, *rows = (line.split("\t") for line in table.read_text(encoding="utf-8-sig").splitlines())
-    stated = _pass_band(recording)
-    for row, kind in zip(rows, recording.stream.ch_types, strict=True):
-        for column, edge in (("low_cutoff", "highpass"), ("high_cutoff", "lowpass")):
-            row[header.index(column)] = str(stated.get(edge, "n/a")) if kind in NEURAL_TYPES else "n/a"
-    table.write_text("".join("\t".join(row) + "\n" for row in (header, *rows)), encoding="utf-8")
-
-
-def write_bids(
-    recording: Recording,
-    markers: Sequence[Marker],
-    root: Path,
-    subject: str,
-    run: int,
-    task: str,
-) -> Path:
-    """Add one run, in BrainVision's format, to the BIDS dataset at `root`, and return its header's path."""
-    mne_bids = import_extra("mne_bids", "formats", "Writing BIDS")
-    if not re.fullmatch("[A-Za-z0-9]{1,40}", subject):
-        raise OrtdError(
-            f"BIDS allows only letters and digits in a subject's name, and {subject!r} has others."
-        )
-    stream = recording.stream
-    is_intracranial = bool(set(stream.ch_types) & (NEURAL_TYPES - {"eeg"}))
-    datatype = "ieeg" if is_intracranial else "eeg"
-    target = mne_bids.BIDSPath(subject=subject, task=task, run=f"{run:02d}", datatype=datatype, root=root)
-    if list(root.glob(f"sub-{subject}/{datatype}/{target.basename}_*")):
-        raise OrtdError(f"{root} already holds {target.basename}. Give another --subject, or another folder.")
-    with scratch_folder(root) as scratch:
-        write_brainvision(recording, markers, scratch / "run.vhdr")
-        with quietly():
-            raw = mne.io.read_raw_brainvision(scratch / "run.vhdr")
-            raw.set_channel_types(dict(zip(raw.ch_names, stream.ch_types, strict=True)))
-            _annotate(raw, recording, markers)
-            written = Path(mne_bids.write_raw_bids(raw, target).fpath)
-        _correct_sidecar(written, recording)
-        _retract_filters(written, recording)
-        return written

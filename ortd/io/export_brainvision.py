@@ -1,12 +1,16 @@
 """Writing a recording in BrainVision's format, a block at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from ortd.core.datatypes import Marker, Stream
 from ortd.core.outputs import saving_into
 from ortd.io.formats.brainvision import BAD_INTERVAL, Remarks, as_field
 from ortd.io.recording import Recording
+
+_SAMPLE_TYPE = np.dtype("<f4")
 
 
 def _brainvision_channels(stream: Stream) -> list[str]:
@@ -34,7 +38,8 @@ def _brainvision_header(recording: Recording, stem: str) -> list[str]:
         "[Channel Infos]",
         *_brainvision_channels(stream),
     ]
-    return [*lines, "", "[Comment]", *Remarks(stream.bads, stream.ch_types, recording.prefiltering).lines()]
+    remarks = Remarks(stream.bads, stream.ch_types, recording.prefiltering, recording.description)
+    return [*lines, "", "[Comment]", *remarks.lines()]
 
 
 def _brainvision_markers(recording: Recording, markers: Sequence[Marker]) -> list[str]:
@@ -68,13 +73,25 @@ def _write_brainvision_text(path: Path, kind: str, stem: str, lines: list[str]) 
     path.write_text("\n".join([*top, *lines, ""]), encoding="utf-8", newline="\r\n")
 
 
+def _stored_samples(recording: Recording) -> Iterator[bytes]:
+    return (chunk.data.astype(_SAMPLE_TYPE).tobytes() for chunk in recording.chunks())
+
+
+def holds_signal(data_file: Path, recording: Recording, n_samples: int) -> bool:
+    """Whether this is the very .eeg file that would be written of the recording."""
+    n_bytes = n_samples * len(recording.stream.ch_names) * _SAMPLE_TYPE.itemsize
+    if not data_file.is_file() or data_file.stat().st_size != n_bytes:
+        return False
+    with data_file.open("rb") as file:
+        return all(file.read(len(block)) == block for block in _stored_samples(recording))
+
+
 def write_brainvision(recording: Recording, markers: Sequence[Marker], path: Path) -> None:
     """Write the format's three plain files. The libraries that write it need all the signal in memory."""
     stem = path.stem
     with saving_into(path.parent) as scratch:
         with (scratch / f"{stem}.eeg").open("wb") as file:
-            for chunk in recording.chunks():
-                file.write(chunk.data.astype("<f4").tobytes())
+            file.writelines(_stored_samples(recording))
         _write_brainvision_text(
             scratch / f"{stem}.vhdr", "Header", stem, _brainvision_header(recording, stem)
         )

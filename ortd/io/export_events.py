@@ -14,6 +14,14 @@ SIMULATED_SIGNAL = "Signal simulated by ortd"
 class EventNames:
     """A task's names for the events of an export. Unless it has its own, the markers stay as they are."""
 
+    #: An export does not hold these settings, and its evaluation depends on them.
+    settings_to_repeat: tuple[str, ...] = (
+        "signal.channels",
+        "signal.band",
+        "signal.reference",
+        "signal.delay",
+    )
+
     def markers(self, recording: Recording, settings: Settings, run: Run | None) -> list[Marker]:
         """The recording's markers as they are to be exported. A `run` is the one that was recorded in it."""
         return list(recording.markers)

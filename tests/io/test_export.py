@@ -11,8 +11,10 @@ import pybv
 import pytest
 
 from ortd.core.markers import matches
+from ortd.core.settings import Settings
 from ortd.io.export import exclusions
 from ortd.io.formats.mne_files import quietly
+from ortd.io.opening import open_recording
 
 
 @pytest.fixture
@@ -69,3 +71,12 @@ def test_a_marker_keeps_its_letters_through_a_fif_file(ortd, tmp_path):
 
 def test_a_channel_name_that_a_fif_file_cannot_hold_is_named(ortd, tmp_path):
     assert "not Цз." in ortd.refuses("export", in_russian(tmp_path, "Цз"), tmp_path / "ru_raw.fif")
+
+
+@pytest.mark.parametrize("name", ["out.vhdr", "bids"])
+def test_a_bad_span_of_two_channels_stays_one_span(ortd, source, tmp_path, name):
+    with quietly():
+        spans = mne.Annotations([1, 3], [0.5, 2], ["BAD_blink", "BAD_pop"], ch_names=[(), ("C3", "C4")])
+        mne.io.read_raw(source).set_annotations(spans).save(tmp_path / "spans_raw.fif")
+    (file,) = ortd.json("export", tmp_path / "spans_raw.fif", tmp_path / name)["files"]
+    assert [span.channels for span in open_recording(Path(file), Settings()).bad_spans] == [(), ("C3", "C4")]

@@ -83,7 +83,7 @@ def test_a_span_moves_with_its_signal_when_a_gap_is_closed():
         chunks=lambda: iter([Chunk(NOISE.T, stamps)]),
         bad_spans=(BadSpan(4, 5), BadSpan(9, 10)),
     )
-    assert spans_of(export.with_spans_on_sample_count(recording, 0.1)) == {(4, 5, "all"), (6, 7, "all")}
+    assert spans_of(export.on_sample_count(recording, 0.1)[1]) == {(4, 5, "all"), (6, 7, "all")}
 
 
 def test_edf_annotations(tmp_path):

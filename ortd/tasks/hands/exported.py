@@ -24,6 +24,11 @@ _MEANINGS = {
 
 
 class HandsEventNames(EventNames):
+    settings_to_repeat = (
+        *EventNames.settings_to_repeat,
+        *(f"task.{key}" for key in ("start", "go_after", "lead", "window", "left", "right", "error")),
+    )
+
     def meaning(self, label: str, settings: Settings) -> str:
         task = settings.task
         starts, shows_go, outcome = roles(label, task)

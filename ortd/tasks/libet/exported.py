@@ -182,6 +182,11 @@ class _Renaming:
 
 
 class LibetEventNames(EventNames):
+    settings_to_repeat = (
+        *EventNames.settings_to_repeat,
+        *(f"libet.{key}" for key in ("channel", "reject", "window", "margin")),
+    )
+
     def markers(self, recording: Recording, settings: Settings, run: Run | None) -> list[Marker]:
         libet = settings.libet
         if run and libet == run.settings.libet:
