@@ -176,7 +176,8 @@ def _study_in_words(document: dict[str, Any], out: Path) -> str:
     n_people = sum(bool(person["files"]) for person in document["subjects"])
     text = f"Wrote into {out}. People: {n_people}. Runs: {len(document['files'])}."
     if document["unreadable"]:
-        text += f" Left out, since they could not be exported: {listing(each['name'] for each in document['unreadable'])}."
+        left_out = listing(person["name"] for person in document["unreadable"])
+        text += f" Left out, since they could not be exported: {left_out}."
     return text
 
 
@@ -240,9 +241,7 @@ def run(
                 added = add_to_bids(tree, ready, labels, _note)
                 _refuse_if_nothing_new(added, tree, source)
                 if is_known and subject is None:
-                    _note(
-                        f"It was added to the earlier runs of sub-{labels.subject}. Each person needs a --subject."
-                    )
+                    _note(f"It has joined sub-{labels.subject}. Another person needs a --subject.")
                 paths = added.written
             else:
                 paths = _to_files(ready, source, out, kind, overwrite)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ortd.checks.families.clocks import backward_steps
 from ortd.core.config import Overrides, apply, flatten
+from ortd.core.datatypes import Marker
 from ortd.core.errors import OrtdError, listing
 from ortd.core.registry import TASKS
 from ortd.core.settings import Settings
@@ -63,7 +64,7 @@ def _signal_file(recording: Recording) -> str:
 def _task_of(
     recording: Recording, run: Run | None, settings: Settings, overrides: Overrides
 ) -> Task[Any] | None:
-    """The task that the user names, or else the recording's own. A run's sessions may be of different tasks."""
+    """The task that the user names, or else the recording's. A run's sessions may be of different tasks."""
     if "task.paradigm" in overrides:
         return TASKS[settings.task.paradigm]
     if run is None:
@@ -132,6 +133,8 @@ def exportables(
             left_behind = _on_settings_left_behind(settings, names.settings_to_repeat)
             if left_behind:
                 notify(left_behind)
+        # MNE-Python refuses this word in an annotation. A block's label gets it back when it is read.
+        markers = [Marker(time, label.replace("{COLON}", "%7BCOLON}")) for time, label in markers]
         warning = backward_steps(recording.name, stamp_steps(recording, settings.signal.max_gap))
         if warning:
             notify(f"{warning} Markers after that may have been matched with the wrong signal.")
@@ -194,8 +197,9 @@ def _sessions_in_tree(
         elif needs_numbers:
             sessions[session] = next(free_numbers)
         elif any(stored):
+            known = listing(sorted(filter(None, stored)))
             raise OrtdError(
-                f"In {tree.root}, sub-{labels.subject} has the sessions {listing(sorted(filter(None, stored)))}. "
+                f"In {tree.root}, sub-{labels.subject} has the sessions {known}. "
                 "Give this one's label with --session."
             )
     return sessions

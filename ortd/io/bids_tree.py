@@ -96,9 +96,9 @@ class _BidsTable(NamedTuple):
         """Add the row, or fill in the missing cells of the one with its name. No other cell is changed."""
         (key, name), *_ = row.items()
         known = {column: value for column, value in row.items() if value != _MISSING}
-        self.columns.extend(
-            column for column in (known if self.columns else row) if column not in [*self.columns]
-        )
+        # A new table takes every column, and an old one only those that have something to say.
+        wanted = known if self.columns else row
+        self.columns.extend([column for column in wanted if column not in self.columns])
         same = next((other for other in self.rows if other.get(key) == name), None)
         if same is None:
             self.rows.append(known)
@@ -168,7 +168,7 @@ class BidsTree:
             for other in known:
                 if other != label and other.casefold() == label.casefold():
                     raise OrtdError(
-                        f"{self.root} has {entity}-{other}, from which {entity}-{label} differs only in case. "
+                        f"{self.root} has {entity}-{other}, from which {label} differs only in case. "
                         "Spell it alike, or give another label."
                     )
 
@@ -200,7 +200,7 @@ class BidsTree:
     def adding(self, source_name: str = "") -> Iterator[Path]:
         """Yield the root of an empty dataset for one person's runs, which join this one once all are whole.
 
-        `source_name` is what that person is called in their study. After any failure the dataset is as it was.
+        `source_name` is what that person is called in their study. After a failure the dataset is as it was.
         """
         with ExitStack() as undo:
             _make_folder(self.root, undo)

@@ -1,4 +1,4 @@
-"""Writing one recording as a run of BIDS. MNE-BIDS writes the sidecars, and ortd the signal and the events."""
+"""Writing a recording as a run of BIDS. MNE-BIDS writes the sidecars, and ortd the signal and the events."""
 
 import json
 import re
@@ -50,7 +50,7 @@ def datatype_of(stream: Stream) -> str:
 
 
 def _trial_type(label: str) -> str:
-    """A table's reader evens out spaces and rare letters, so a block's label has them as a web address would."""
+    """A table's reader evens out spaces and rare letters, so a block's label has those percent-encoded."""
     is_plain = label.isprintable() and unicodedata.is_normalized("NFKC", label) and "  " not in label
     if is_plain or not MarkedBlock.in_marker(label):
         return one_line(label).strip() or "n/a"

@@ -13,7 +13,7 @@ from ortd.core.datatypes import Marker
 from ortd.core.settings import Settings
 from ortd.engine.sessions import SubjectBlocks
 from ortd.engine.subject import open_subject
-from ortd.io.export import write_fif
+from ortd.io.export import write_xdf
 from ortd.io.formats.mne_files import quietly
 from ortd.tasks.libet.evaluation.behaviour import trials_of
 from ortd.tasks.libet.exported import LibetEventNames
@@ -66,7 +66,9 @@ def test_an_export_with_emg_gives_the_potential_of_its_run(ortd, tmp_path):
     run = write_run(tmp_path / "run", overrides=EMG)
     ortd.json("export", run, tmp_path / "bids")
     live, exported = (ortd.json("libet", "evaluate", path) for path in (run, tmp_path / "bids"))
-    assert exported["behaviour"] == pytest.approx(live["behaviour"], abs=1e-4)
+    for key in ("trial", "ending", "w_time", "artefact"):
+        of_export, of_run = ([trial[key] for trial in result["trials"]] for result in (exported, live))
+        assert of_export == pytest.approx(of_run, abs=1e-4)
     assert exported["potential"]["microvolts"] == pytest.approx(live["potential"]["microvolts"], abs=0.01)
     assert "P3\tEMG" in next(tmp_path.rglob("*_channels.tsv")).read_text("utf-8")
 
@@ -101,9 +103,9 @@ def test_a_block_keeps_any_label(ortd, tmp_path, name):
     ]  # fmt: skip
     blocks = [MarkedBlock(number, "classic", label) for number, label in enumerate(labels, start=1)]
     recording = Session(wait_lengths(3)).recording()
-    markers = [Marker(block.number, block.marker_label) for block in blocks]
-    write_fif(recording, 500, markers, tmp_path / "in_raw.fif")
-    (file,) = ortd.json("export", tmp_path / "in_raw.fif", tmp_path / name)["files"]
+    recording.markers = [Marker(block.number, block.marker_label) for block in blocks]
+    write_xdf(recording, tmp_path / "in.xdf")
+    (file,) = ortd.json("export", tmp_path / "in.xdf", tmp_path / name)["files"]
     assert [place.label for place in SubjectBlocks(open_subject([Path(file)], {})).places] == labels
 
 

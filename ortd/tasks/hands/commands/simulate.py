@@ -24,6 +24,10 @@ _FOLLOW_HELP = (
     "With --lsl: send signal only, and take the trials and hands from the service's markers, to rehearse the "
     "real game. The signal cannot know which hand you will lift: it leans to one, and prints which."
 )
+_SCALP_HELP = (
+    "A cap with sites such as C3, Cz and C4, in place of depth electrodes. The hemisphere opposite the hand "
+    "goes negative."
+)
 _DEFAULT_TRIALS = 100
 #: With --follow, the signal stops after two hours unless told otherwise, and after a day at the latest.
 _DEFAULT_FOLLOW_SECONDS = 7200.0
@@ -97,6 +101,7 @@ def run(
     ] = None,
     trials: Annotated[int | None, Option(help="100 by default; with --follow, as many as come.")] = None,
     channels: int = 64,
+    scalp: Annotated[bool, Option("--scalp", help=_SCALP_HELP)] = False,
     sfreq: Annotated[float, Option(help="Sampling rate in hertz.")] = 2000.0,
     effect: Annotated[float, Option(help="How strongly the choice shows before go; 0 for not at all.")] = 1.0,
     seed: Seed = 0,
@@ -132,6 +137,7 @@ def run(
     simulation = Simulation.checked(
         trials=_DEFAULT_TRIALS if trials is None else trials,
         channels=channels,
+        scalp=scalp,
         sfreq=sfreq,
         effect=effect,
         seed=seed,

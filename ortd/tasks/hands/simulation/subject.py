@@ -15,6 +15,7 @@ from ortd.core.datatypes import HANDS, Array, Chunk, Marker, Outcome, Stream
 from ortd.core.errors import OrtdError
 from ortd.core.settings import Section
 from ortd.signal.simulated_background import record
+from ortd.tasks.hands.simulation.cap import cap_sites, hand_patterns
 
 # The four constants of the signal's size and shape were tuned so that ETC's accuracy climbs toward go roughly
 # as in Maoz et al. (2012). This is tuning, not evidence.
@@ -59,6 +60,8 @@ class Simulation(Section):
     error_rate: float = Field(default=0.03, ge=0, le=1)
     left_rate: float = Field(default=0.5, ge=0, le=1)
     switch_rate: float | None = Field(default=None, ge=0, le=1)
+    #: The electrodes are on the scalp, and not in the depth.
+    scalp: bool = False
 
     @property
     def description(self) -> str:
@@ -134,8 +137,14 @@ class Brain:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
         n = simulation.channels
-        self.stream = Stream("ortd-simulated", simulation.sfreq, _contact_names(n), ("eeg",) * n, (1.0,) * n)
+        names = cap_sites(n) if simulation.scalp else _contact_names(n)
+        self.stream = Stream("ortd-simulated", simulation.sfreq, names, ("eeg",) * n, (1.0,) * n)
         anatomy = np.random.default_rng([simulation.subject, 2])
+        if simulation.scalp:
+            self._movement_pattern = hand_patterns(names, anatomy)
+            left, right = self._movement_pattern
+            self._choice_pattern = left - right
+            return
         # The choice shows on half of the channels, but on 2 to 12, each with a sign and a gain of its own.
         self._choice_pattern = np.zeros(n)
         n_informative = max(2, min(12, n // 2))
