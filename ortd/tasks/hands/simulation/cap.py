@@ -11,7 +11,8 @@ _SITES = (
     "C3", "C4", "Cz", "Fz", "Pz", "F3", "F4", "P3", "P4", "T7", "T8", "O1", "O2", "F7", "F8", "P7", "P8",
     "Fp1", "Fp2", "Oz", "FC1", "FC2", "CP1", "CP2", "FC5", "FC6", "CP5", "CP6", "AF3", "AF4", "PO3", "PO4",
     "C1", "C2", "FC3", "FC4", "CP3", "CP4", "C5", "C6", "FCz", "CPz", "F1", "F2", "P1", "P2", "F5", "F6",
-    "P5", "P6", "FT7", "FT8", "TP7", "TP8", "AF7", "AF8", "PO7", "PO8", "AFz", "POz", "Fpz", "Iz", "P9", "P10",
+    "P5", "P6", "FT7", "FT8", "TP7", "TP8", "AF7", "AF8", "PO7", "PO8", "AFz", "POz", "Fpz", "Iz", "P9",
+    "P10",
 )  # fmt: skip
 #: C3 and C4 are the least that shows a lateralised potential.
 _LEAST_SITES = 2
