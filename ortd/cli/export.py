@@ -145,7 +145,7 @@ def _study_to_bids(
     if root == source.resolve():
         raise OrtdError(f"{source} is the study's own folder. Name another for BIDS.")
     everyone = people_in([source], tables, separate=True)
-    people = [person for person in everyone if not root.is_relative_to(person.inputs[0].resolve())]
+    people = [person for person in everyone if person.inputs[0].resolve() != root]
     if not people:
         raise OrtdError(f"{source} holds nobody's recordings, apart from the folder for BIDS.")
     of_all = AddedRuns([], [])

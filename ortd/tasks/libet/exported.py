@@ -52,6 +52,7 @@ _MEANINGS = {
     STRAY_PRESS: "A movement that belongs to no wait.",
     _BUTTON_PRESS: "The button went down. The movements' onsets were taken from a muscle or a sensor.",
     f"{_UNUSED}*": "A marker that had no effect on the trials, such as a report of W that was corrected.",
+    "prompt_*": "In a rehearsal, the simulated participant is asked for this.",
     "screen_*": "The page says that this appeared on the screen.",
 }
 
