@@ -37,6 +37,7 @@ def names(document):
     return [Path(file).name.removesuffix("_eeg.vhdr") for file in document["files"]]
 
 
+@pytest.mark.slow
 def test_further_runs_days_and_people_leave_what_is_there_alone(ortd, run, root):
     first = run("a")
     assert names(ortd.json("export", first, root, "--session", "1")) == ["sub-01_ses-1_task-libet_run-01"]

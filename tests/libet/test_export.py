@@ -10,14 +10,16 @@ import pytest
 
 from ortd.core.blocks import MarkedBlock
 from ortd.core.datatypes import Marker
+from ortd.core.registry import TASKS
 from ortd.core.settings import Settings
+from ortd.engine.replay import replay
 from ortd.engine.sessions import SubjectBlocks
 from ortd.engine.subject import open_subject
+from ortd.engine.task import Supplied
 from ortd.io.export import write_xdf
 from ortd.io.formats.mne_files import quietly
 from ortd.tasks.libet.evaluation.behaviour import trials_of
 from ortd.tasks.libet.exported import LibetEventNames
-from ortd.tasks.libet.task import replay_waits
 from tests.io.made_up_runs import BLOCKS, SFREQ, script, write_run
 from tests.libet.sessions import Session, wait_lengths
 
@@ -28,7 +30,7 @@ OWN_NAMES = {"libet.movement": ["S 1"], "libet.start": ["begin"], "libet.w": ["s
 
 
 def trials_and_blocks(path, overrides=None):
-    replayed = replay_waits([Path(path)], overrides or {}, [], lambda share: None, trains=False)
+    replayed = replay(TASKS["libet"].open([Path(path)], overrides or {}, [], Supplied()), trains=False)
     waits = replayed.engine.waits
     starts = replayed.by_source([wait.start for wait in waits])
     places = SubjectBlocks(replayed.subject).of_trials(starts)
