@@ -67,10 +67,12 @@ def draw_scalp_map(axes: Any, values: Array, scalp: Any, title: str, is_signed: 
     image.set_interpolation("none")
     electrodes = next(line for line in axes.lines if line.get_marker() == ".").get_xydata()
     outline = _outline(electrodes)
-    if outline is None:
-        image.set_visible(False)
-    else:
-        image.set_clip_path(Polygon(outline, transform=axes.transData))
+    # Without interpolation, MNE fills a polygon around each electrode, and leaves its image empty.
+    for coloured in (image, *axes.patches):
+        if outline is None:
+            coloured.set_visible(False)
+        else:
+            coloured.set_clip_path(Polygon(outline, transform=axes.transData))
     axes.scatter(
         *electrodes.T, c=values, s=14, cmap=image.cmap, norm=image.norm, edgecolors="k", lw=0.4, zorder=3
     )
