@@ -84,6 +84,10 @@ def for_each_person(
     with workers(min(effective_n_jobs(jobs), len(people)), scheduler) as parallel:
         calls = (delayed(_attempt)(work, _with_absolute_paths(person)) for person in people)
         for n_done, outcome in enumerate(parallel(calls), start=1):
+            if scheduler and isinstance(
+                outcome, Unreadable
+            ):  # The cluster may not see this computer's files.
+                outcome = _attempt(work, people[n_done - 1])
             if isinstance(outcome, Unreadable):
                 done.unreadable.append(outcome)
             else:

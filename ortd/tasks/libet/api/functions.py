@@ -57,7 +57,7 @@ def evaluate_libet(
     jobs : int
         With `separate`, the number of processes over which the people are spread; -1 for one a core.
     scheduler : str, optional
-        With `separate`, the address of a Dask cluster to use instead. Its workers must see the same files.
+        With `separate`, the address of a Dask cluster to use instead. Files that it cannot see are read here.
     progress : bool or callable
         Whether to show a progress bar, or a function that is told the share that is done, from 0 to 1.
 
