@@ -120,6 +120,8 @@ def test_warnings_come_when_they_should_and_not_otherwise(words, recording, over
 def test_joblib_and_a_dask_cluster_give_the_same_results(ortd, tmp_path):
     command = ["evaluate", saved(game(), tmp_path / "a_raw.fif"), *QUICK, "--permutations", 6]
     alone = ortd.json(*command)
+    people = [saved(game(trials=24, subject=number), tmp_path / f"{number}_raw.fif") for number in (1, 2)]
+    for_group = ["evaluate", *people, "--separate", "--times", 0]
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -131,6 +133,7 @@ def test_joblib_and_a_dask_cluster_give_the_same_results(ortd, tmp_path):
             stack.callback(process.kill)
         assert ortd.json(*command, "--jobs", 2) == alone
         assert ortd.json(*command, "--scheduler", address) == alone
+        assert ortd.json(*for_group, "--scheduler", address) == ortd.json(*for_group, "--jobs", 1)
 
 
 def test_physionet_after_the_cue_decodes_and_before_it_does_not(ortd, real_data):
