@@ -143,8 +143,9 @@ def evaluate(
     lead = subjects[0].settings.task.lead
     comparison = {name: judged(summarise(*runs), checks) for name, runs in reruns.by_decoder.items()}
     corrected = holm([summary.p_value for summary in comparison.values()]) if comparison else []
+    main = main.model_copy(update={"checks": checks, "warnings": [check.message for check in checks]})
     return Evaluation(
-        **dict(main) | {"checks": checks, "warnings": [check.message for check in checks]},
+        **dict(main),
         time_course=_judged_points(_pooled_time_course(by_rate), checks),
         time_course_by_recording=[
             (name, _judged_points(points, checks))
