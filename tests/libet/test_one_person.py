@@ -1,6 +1,7 @@
 """One person's blocks and sessions, what is left out, their reports and reactions, and leaving for MNE."""
 
 import html
+from functools import partial
 
 import mne
 import numpy as np
@@ -77,6 +78,18 @@ def test_what_is_left_out_reaches_no_figure_and_no_alarm():
     figures = [result.to_dict() for result in results]
     assert figures[0]["alarms"] and {trial.session for trial in results[0].trials} == {"1", "3"}
     assert figures[0] == figures[1]
+
+
+def test_the_offset_between_two_recordings_is_no_drift_though_the_first_trial_is_dropped():
+    """The second recording's kept trials come later on its clock than any of the first's."""
+    first, second = waiting(0, 10, **SMALL), waiting(1, 24, **SMALL)
+    amplitudes = [
+        evaluate(
+            [first, second.copy().apply_function(partial(np.add, volts))], drop_trials="11-24"
+        ).potential.amplitude
+        for volts in (0, 40e-6)
+    ]
+    assert amplitudes[0] == pytest.approx(amplitudes[1], abs=1e-3)
 
 
 def test_a_recording_with_no_markers_of_blocks_gets_its_mode_from_its_trials():

@@ -68,6 +68,8 @@ class Wait:
     previous_movement: float
     #: It has no start marker, and runs from the last movement.
     self_paced: bool
+    #: Waits whose times are on one clock, as those of one recording are, have the same number here.
+    timeline: int = 0
     #: Its signal may have set off its click, so its length says something of that signal.
     closed_loop: bool = False
     #: It was mixed with such waits, and its click came at a time matched to theirs.
@@ -265,6 +267,7 @@ class WaitBook:
             opens=self._first_turn if since < self._first_turn <= start else start,
             previous_movement=self._last_movement,
             self_paced=self_paced,
+            timeline=self._n_earlier,
             closed_loop=since < self._announced["closed_loop"],
             control=since < self._announced["control"],
             is_practice=self._is_practice,

@@ -111,9 +111,7 @@ def _drift_of(waits: Sequence[Wait], values: Array) -> Array:
     is_flat = (np.ptp(before, axis=2) == 0) | (np.ptp(after, axis=2) == 0)
     levels = np.where(is_flat, np.nan, before.mean(axis=2, dtype=float))
     ends = np.array([wait.end for wait in waits])
-    # No movement goes before the first wait of a recording.
-    recordings = np.cumsum([np.isinf(wait.previous_movement) for wait in waits])
-    return drift_slopes(ends, levels, recordings)
+    return drift_slopes(ends, levels, np.array([wait.timeline for wait in waits]))
 
 
 class MovementEpochs(NamedTuple):
