@@ -63,6 +63,20 @@ def folder_with_files(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def evaluate_once():
+    """Most examples begin with the same few evaluations of files that do not change. Each is made once."""
+    evaluate, results = ortd.evaluate_libet, {}
+
+    def remembered(*arguments, **options):
+        call = repr((arguments, options))
+        if call not in results:
+            results[call] = evaluate(*arguments, **options)
+        return results[call]
+
+    return remembered
+
+
+@pytest.fixture(scope="module")
 def service():
     """With no signal, it answers each trial at its deadline."""
     with ServiceProcess("--set", "task.go_after=0.6") as running:
@@ -72,7 +86,8 @@ def service():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:ortd answers slowly", "ignore:ortd at .* raises no alarms")
 @pytest.mark.parametrize("name", CALLABLES)
-def test_its_example_runs(name, request, monkeypatch):
+def test_its_example_runs(name, request, monkeypatch, evaluate_once):
+    monkeypatch.setattr(ortd, "evaluate_libet", evaluate_once)
     text = inspect.getdoc(CALLABLES[name]) or ""
     if "_raw.fif" in text or '"study"' in text:
         monkeypatch.chdir(request.getfixturevalue("folder_with_files"))
