@@ -12,7 +12,7 @@ from ortd.checks.check import Check, worst_first
 from ortd.checks.context import Provenance
 from ortd.core.datatypes import TrialRecord
 from ortd.core.progress import Progress, ignore_progress
-from ortd.engine.replay import Replay, replay
+from ortd.engine.replay import Replay, replay, replay_of
 from ortd.engine.selection import LeftOut, Selection
 from ortd.engine.sessions import SubjectBlocks, TrialPlace
 from ortd.engine.subject import Subject
@@ -28,19 +28,17 @@ _Starts = list[list[float]]
 
 @dataclass
 class ChosenSubject(Subject):
-    """A person of whose trials some may be `left_out`."""
+    """A person of whose trials some may be `left_out`.
+
+    `not_learned_from` has the same trials, as the sources' markers number them. A run's journal may lack a
+    trial that its markers have.
+    """
 
     left_out: LeftOut = field(default_factory=LeftOut)
-    #: The same trials, as the sources' markers number them. A run's journal may lack a trial that they have.
-    skipped: frozenset[int] = frozenset()
 
 
 def left_out_of(subject: Subject) -> LeftOut:
     return subject.left_out if isinstance(subject, ChosenSubject) else LeftOut()
-
-
-def skipped_in(subject: Subject) -> frozenset[int]:
-    return subject.skipped if isinstance(subject, ChosenSubject) else frozenset()
 
 
 def _marked_starts(subject: Subject) -> _Starts:
@@ -52,10 +50,7 @@ def _marked_starts(subject: Subject) -> _Starts:
 def _live_starts(subject: Subject, engine: HandsEngine) -> _Starts:
     """Of every trial that the followed journal has answered, whether it counts or not."""
     starts = [answer.trial.start for answer in engine.predictor.all_answers]
-    n_before = [0]
-    for source in subject.sources[1:]:
-        n_before.append(engine.n_trials_before_file.get(source.name.rpartition("/")[2], n_before[-1]))
-    by_source = Replay(subject, engine, n_before).by_source(starts)
+    by_source = replay_of(subject, engine).by_source(starts)
     return [list(of_source) for of_source in by_source]
 
 
@@ -111,7 +106,7 @@ class ChosenReplay(Replay[HandsEngine]):
     @property
     def provenance(self) -> Provenance:
         whole = super().provenance
-        skipped = skipped_in(self.subject)
+        skipped = self.subject.not_learned_from
         left_out = left_out_of(self.subject).trials
         if not left_out:
             return whole
@@ -141,11 +136,11 @@ def replay_chosen(
     chosen = ChosenSubject(**vars(subject))
     if subject.run is None:
         chosen.left_out = selection.left_out(subject.name, _places(subject, _marked_starts(subject)))
-        chosen.skipped = chosen.left_out.trials
+        chosen.not_learned_from = chosen.left_out.trials
     replayed = replay(chosen, progress, trains)
     engine = replayed.engine
     if subject.run is not None:
         chosen.left_out = selection.left_out(subject.name, places_of_trials(subject, engine))
-        chosen.skipped = _as_marked(subject, engine, chosen.left_out)
+        chosen.not_learned_from = _as_marked(subject, engine, chosen.left_out)
         _stop_counting(engine.predictor, chosen.left_out.trials)
     return ChosenReplay(chosen, engine, replayed.n_trials_before)

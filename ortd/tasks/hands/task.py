@@ -34,7 +34,6 @@ from ortd.tasks.hands.learner import ModelLearner
 from ortd.tasks.hands.metrics import ABSTENTIONS, TRIALS_ANSWERED
 from ortd.tasks.hands.predictor import Predictor
 from ortd.tasks.hands.replay import calibration_trials, count_trials, play_epochs, play_source
-from ortd.tasks.hands.selection import skipped_in
 from ortd.tasks.hands.simulation.subject import Simulation
 from ortd.tasks.hands.summary import summarise_session, trial_news_in_words
 
@@ -98,11 +97,10 @@ class HandsTask(Task[HandsEngine]):
             raise OrtdError(
                 "Epochs files and continuous recordings cannot be mixed: only the latter are filtered."
             )
-        to_skip = skipped_in(subject)
         if trains:
             predictor = Predictor(
                 settings,
-                calibration_trials(settings, n_trials - len(to_skip)),
+                calibration_trials(settings, n_trials - len(subject.not_learned_from)),
                 subject.model,
                 trains_itself=True,
                 prior=subject.prior,
@@ -111,7 +109,7 @@ class HandsTask(Task[HandsEngine]):
         else:
             predictor = Predictor(settings, math.inf, None, trains_itself=False)
         engine = HandsEngine(predictor)
-        engine.to_skip = to_skip
+        engine.to_skip = subject.not_learned_from
         return engine
 
     def play(self, engine: HandsEngine, source: Recording | Epochs, progress: Progress) -> None:

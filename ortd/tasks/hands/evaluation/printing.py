@@ -19,12 +19,12 @@ def evaluation_document(
     models: Sequence[ModelDescription | None],
     separate: bool,
 ) -> dict[str, Any]:
-    """What `--json` prints. Each trial says where it belongs and, with `separate`, its person's number."""
+    """What `--json` prints. Each trial says where it belongs. With `separate`, `subject` is a number."""
     trials = []
     remaining = iter(records)
     people = zip(evaluation.subjects, evaluation.places, strict=True)
     for number, ((name, summary), places) in enumerate(people, start=1):
-        numbered = {"subject_number": number} if separate else {}
+        numbered = {"subject": number, "subject_name": name} if separate else {}
         trials += [
             record.model_dump() | places[record.trial].columns(name) | numbered
             for record in islice(remaining, summary.n_trials)

@@ -7,6 +7,7 @@ from ortd.core.wording import p_text, percent, span
 from ortd.decoding.kind import kind_of
 from ortd.engine.subject import Subject
 from ortd.io.recording import Epochs
+from ortd.reports.references import references_in
 from ortd.signal.reference import describe_reference
 from ortd.tasks.hands.evaluation.analysis import Evaluation
 from ortd.tasks.hands.evaluation.tables import left_out_by_person
@@ -19,8 +20,6 @@ _REFERENCES = {
     "920–928.",
     "Clopper and Pearson, 1934": "Clopper CJ, Pearson ES (1934). The use of confidence or fiducial limits "
     "illustrated in the case of the binomial. Biometrika 26, 404–413.",
-    "Holm, 1979": "Holm S (1979). A simple sequentially rejective multiple test procedure. "
-    "Scandinavian Journal of Statistics 6, 65–70.",
     "Maoz et al., 2012": "Maoz U, Ye S, Ross I, Mamelak A, Koch C (2012). Predicting action content on-line "
     "and in real time before action onset – an intracranial human study. "
     "Advances in Neural Information Processing Systems 25.",
@@ -258,7 +257,4 @@ def methods_text(subjects: Sequence[Subject], predictors: Sequence[Predictor], r
         _checks(result, "doubt", "ortd's checks raised doubt"),
     ]
     paragraph = " ".join(part for part in parts if part)
-    # "Maoz et al. (2012)" cites the same paper as "(Maoz et al., 2012)".
-    searched = paragraph.replace("al. (", "al., ")
-    references = [reference for citation, reference in _REFERENCES.items() if citation in searched]
-    return "\n\n".join([paragraph, *references])
+    return "\n\n".join([paragraph, *references_in(paragraph, _REFERENCES)])
