@@ -38,8 +38,8 @@ def test_evaluate_agrees_with_replay_and_writes_a_self_contained_report(ortd, tm
     )
     replayed = ortd.json("replay", path)
     place = {"subject": path.name, "session": "1", "block": 1, "label": "", "mode": ""}
-    assert result["trials"] == [trial | place for trial in replayed["trials"]]
-    assert result["summary"] == replayed["summary"]
+    assert result["places"] == [{"trial": trial["trial"], **place} for trial in replayed["trials"]]
+    assert (result["trials"], result["summary"]) == (replayed["trials"], replayed["summary"])
     assert result["comparison"]["etc"] == result["summary"]
     assert list(result["comparison"]) == ["etc", "spatial", "auto", "adaptive"]
     assert len({summary["n_tested"] for summary in result["comparison"].values()}) == 1

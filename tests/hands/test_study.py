@@ -283,7 +283,8 @@ def test_any_number_of_jobs_gives_a_group_the_same_results(ortd, study):
     alone = ortd.json(*command, "--jobs", 1)
     assert ortd.json(*command, "--jobs", 2) == alone
     assert [lost["name"] for lost in alone["unreadable"]] == ["bad", "cut"]
-    assert [alone["trials"][0][key] for key in (*PLACE, "subject_name")] == [1, "1", 2, "=free", "", "ann"]
+    assert [alone["places"][0][key] for key in PLACE] == ["ann", "1", 2, "=free", ""]
+    assert alone["trials"][0]["subject"] == 1
     assert alone["left_out"]["ann"]["blocks"] == [1, 4]
 
 

@@ -105,11 +105,9 @@ def test_replay_reproduces_the_live_run(ortd, run):
     assert run.after[1]["reason"] == "late_data"
     assert ortd.json("replay", run.folder)["trials"] == without_latency(run.after)
     assert ortd.json("replay", run.killed)["trials"] == without_latency(run.before)
-    evaluated = ortd.json("evaluate", run.folder, "--times", 1, "--permutations", 2)["trials"]
-    assert [trial.pop("subject") for trial in evaluated] == [run.folder.name] * len(run.after)
-    place = ("session", "block", "label", "mode")
-    released = [{key: value for key, value in trial.items() if key not in place} for trial in evaluated]
-    assert released == without_latency(run.after)
+    evaluated = ortd.json("evaluate", run.folder, "--times", 1, "--permutations", 2)
+    assert [place["subject"] for place in evaluated["places"]] == [run.folder.name] * len(run.after)
+    assert evaluated["trials"] == without_latency(run.after)
 
 
 def test_a_run_can_be_analysed_afresh(ortd, run, tmp_path):

@@ -19,18 +19,18 @@ def evaluation_document(
     models: Sequence[ModelDescription | None],
     separate: bool,
 ) -> dict[str, Any]:
-    """What `--json` prints. Each trial says where it belongs. With `separate`, `subject` is a number."""
+    """What `--json` prints. Its `trials` are as the service gives them, and `places` has a row for each."""
     trials = []
+    rows_of_places = []
     remaining = iter(records)
     people = zip(evaluation.subjects, evaluation.places, strict=True)
     for number, ((name, summary), places) in enumerate(people, start=1):
-        numbered = {"subject": number, "subject_name": name} if separate else {}
-        trials += [
-            record.model_dump() | places[record.trial].columns(name) | numbered
-            for record in islice(remaining, summary.n_trials)
-        ]
+        for record in islice(remaining, summary.n_trials):
+            trials.append(record.model_dump() | ({"subject": number} if separate else {}))
+            rows_of_places.append({"trial": record.trial, **places[record.trial].columns(name)})
     return {
         "trials": trials,
+        "places": rows_of_places,
         **evaluation.model_dump(mode="json"),
         "models": [model.model_dump() if model else None for model in models],
     }
