@@ -1,6 +1,6 @@
 """What the checks read of one person's result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import Literal, NamedTuple
@@ -32,6 +32,14 @@ class Provenance:
     incidents: Sequence[Incident] = ()
     #: The run whose live answers have been worked out again.
     followed_run: Run | None = None
+
+    def incidents_beyond(self, left_out: Collection[int]) -> list[Incident]:
+        """The problems, less those that stood only during these trials."""
+        return [
+            incident
+            for incident in self.incidents
+            if not incident.trials or any(trial not in left_out for trial in incident.trials)
+        ]
 
 
 class TrialTime(NamedTuple):

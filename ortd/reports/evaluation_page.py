@@ -1,10 +1,11 @@
 """What the report of an evaluation has in every task: its checks, its settings, and where it is saved."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from ortd.checks.check import Check
+from ortd.core.errors import listing
 from ortd.engine.replay import OperatorNote
 from ortd.reports.page import Page
 
@@ -21,9 +22,22 @@ class EvaluationPage(Page):
         for check in checks:
             self.warning(check.message, check.level)
 
-    def doubts(self, checks: Iterable[Check]) -> None:
-        """Show what follows the result: the checks that are worse than notes, and that it is simulated."""
-        self.checks(check for check in checks if check.level != "note" or check.code == "simulated")
+    def doubts(self, checks: Iterable[Check], names: Sequence[str] = ()) -> None:
+        """Show what follows the result: the checks that are worse than notes, and that it is simulated.
+
+        What several of the people with these `names` have in common is shown for the first of them, and is
+        folded for the others.
+        """
+        alike: dict[object, list[Check]] = {}
+        for index, check in enumerate(checks):
+            if check.level != "note" or check.code == "simulated":
+                alike.setdefault((check.level, check.code) if check.subject else index, []).append(check)
+        for first, *others in alike.values():
+            self.checks([first])
+            numbers = dict.fromkeys(check.subject for check in others if check.subject != first.subject)
+            also = [names[number - 1] for number in numbers if number]
+            with self.folded(f"The same kind of finding in {listing(also)}") if also else nullcontext():
+                self.checks(others)
 
     def notes(self, checks: Iterable[Check], by_operator: Sequence[OperatorNote]) -> None:
         """Show what comes last: the checks that are notes, and what the operator wrote."""

@@ -118,11 +118,7 @@ class ChosenReplay(Replay[HandsEngine]):
                 for source, trials in zip(whole.sources, numbers, strict=True)
                 if not (trials and skipped.issuperset(trials))
             ],
-            incidents=[
-                incident
-                for incident in whole.incidents
-                if not (incident.trials and left_out.issuperset(incident.trials))
-            ],
+            incidents=whole.incidents_beyond(left_out),
         )
 
     def checks(self) -> list[Check]:

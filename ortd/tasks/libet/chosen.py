@@ -35,11 +35,7 @@ class ChosenWaits:
             )
             for timeline in self.provenance.timelines
         ]
-        incidents = [
-            incident
-            for incident in self.provenance.incidents
-            if not incident.trials or any(trial not in numbers for trial in incident.trials)
-        ]
+        incidents = self.provenance.incidents_beyond(numbers)
         return replace(
             self,
             engine=self.engine.keeping(kept),

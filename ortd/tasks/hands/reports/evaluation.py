@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from ortd.checks.check import Check
 from ortd.core.config import flatten
 from ortd.core.datatypes import HANDS
-from ortd.core.errors import listing
 from ortd.core.wording import TextTable, accuracy_text, marked, p_text, percent, span
 from ortd.decoding.wording import model_rows
 from ortd.engine.subject import Subject
@@ -66,20 +64,6 @@ def _headline(result: Evaluation) -> str:
         f"{percent(summary.chance)}, and p = {p_text(summary.p_value)}."
     )
     return marked(text, summary.valid)
-
-
-def _doubts(page: EvaluationPage, result: Evaluation) -> None:
-    """What several people have in common is shown for the first of them, and is folded for the others."""
-    alike: dict[object, list[Check]] = {}
-    for index, check in enumerate(result.checks):
-        if check.level != "note" or check.code == "simulated":
-            alike.setdefault((check.level, check.code) if check.subject else index, []).append(check)
-    for first, *others in alike.values():
-        page.doubts([first])
-        numbers = dict.fromkeys(check.subject for check in others if check.subject != first.subject)
-        also = [result.subjects[number - 1][0] for number in numbers if number]
-        with page.folded(f"The same kind of finding in {listing(also)}") if also else nullcontext():
-            page.doubts(others)
 
 
 def _summary(page: Page, result: Evaluation, lead: float) -> None:
@@ -229,7 +213,7 @@ def write_report(
     who = f"{len(subjects)} subjects" if is_a_group else subjects[0].name
     with evaluation_page(f"ortd evaluation: {who}", path, figures) as page:
         page.text(_headline(result))
-        _doubts(page, result)
+        page.doubts(result.checks, [name for name, _ in result.subjects])
         if is_a_group:
             _group(page, subjects, predictors, result)
         _summary(page, result, subjects[0].settings.task.lead)

@@ -164,7 +164,7 @@ def write_group_report(
     with evaluation_page(title, path, figures) as page:
         aucs = person_wording.auc_rows(wording.onset_rows(result.group.onset, result.valid))
         page.table(wording.summary_rows(result) + aucs)
-        page.doubts(result.checks)
+        page.doubts(result.checks, [person.name for person in result.subjects])
         text_tables(page, wording.part_tables(result))
         page.heading("The readiness potential")
         _potentials(page, result, people)
