@@ -110,19 +110,21 @@ def _study(number: int, case: str) -> tuple[dict[str, float], bool]:
     return p_values(result.group), any(check.level != "note" and not check.subject for check in result.checks)
 
 
-def _row(case: str, n_studies: int, jobs: int) -> list[object]:
-    studies = Parallel(jobs)(delayed(_study)(number, case) for number in range(n_studies))
+def _row(case: str, numbers: range, jobs: int) -> list[object]:
+    studies = Parallel(jobs)(delayed(_study)(number, case) for number in numbers)
     is_significant = np.array([list(found.values()) for found, _ in studies]) < SIGNIFICANT
     is_doubted = np.array([doubted for _, doubted in studies])
-    return [case, n_studies, *is_significant.sum(axis=0), (is_significant[:, 0] & ~is_doubted).sum()]
+    return [case, len(numbers), *is_significant.sum(axis=0), (is_significant[:, 0] & ~is_doubted).sum()]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="The number of the first study, which seeds it.")
     parser.add_argument("--only", default="", help="Only the rows that hold this text.")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
+    numbers = range(options.first, options.first + options.studies)
     header = [
         "Simulated",
         "Studies",
@@ -133,4 +135,4 @@ if __name__ == "__main__":
         "AUC",
         "Potential, undoubted",
     ]
-    print_table(header, (_row(case, options.studies, options.jobs) for case in CASES if options.only in case))
+    print_table(header, (_row(case, numbers, options.jobs) for case in CASES if options.only in case))
