@@ -229,6 +229,8 @@ def levels_of(played):
         (slice(500, 550), 0, {"reference_lost": "note"}),
         (slice(1000, None), np.nan, {"reference_lost": "doubt"}),
         (slice(None), 0, {"reference_zero": "note"}),
+        (slice(None), np.nan, {"reference_lost": "doubt"}),
+        (slice(None, None, 2), 60, {"reference_noisy": "doubt"}),
     ],
 )
 def test_the_checks_name_a_reference_electrode_that_fails(dead, value, expected):

@@ -27,6 +27,10 @@ from ortd.core.settings import SignalSettings
 #: An electrode is stuck once it has kept its value for this long, and for this many samples.
 _STUCK_SECONDS = 0.2
 _STUCK_SAMPLES = 10
+#: A reference electrode is noisy if its steps are mostly this many times the median electrode's. That is
+#: looked at about once a second, and judged from so many looks on.
+_NOISY_RATIO = 8.0
+_LEAST_LOOKS = 3
 #: The sites at which caps have the amplifier's reference. EGI calls it VREF.
 _MIDLINE = ("afz", "fz", "fcz", "cz", "cpz", "pz", "vref")
 #: Follows the news that no channel is usable, if `signal.reference` lists electrodes.
@@ -46,6 +50,15 @@ class ReferenceRecord:
     seconds_lost: float = 0.0
     #: Whether it has been nothing but zero.
     is_zero: bool = True
+    #: Whether it was stuck or missing in the newest sample.
+    is_lost: bool = False
+    #: How often its noise has been compared with the other electrodes', and how often it was far larger.
+    n_looks: int = 0
+    n_noisy: int = 0
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.n_looks >= _LEAST_LOOKS and 2 * self.n_noisy > self.n_looks
 
 
 class _StuckLeads:
@@ -87,6 +100,7 @@ class ElectrodeReader:
         self.n_electrodes = len(picks)
         self.references = [ReferenceRecord(stream.ch_names[index]) for index in references]
         self._sfreq = sfreq or stream.sfreq
+        self._next_look = 0.0
         # A channel that the stream lacks is read as its first one, times zero.
         self._columns = np.array([column or 0 for column in columns])
         self._scales = np.array([0.0 if column is None else stream.scales[column] for column in columns])
@@ -110,6 +124,7 @@ class ElectrodeReader:
         is_left_alone = is_dead[:, electrodes] | self._is_absent
         is_lost = is_dead[:, references]
         self._keep_record(is_lost & ~is_left_alone.all(axis=1, keepdims=True))
+        self._look_at_noise(values)
         reference = np.where(is_lost, np.nan, values[:, references]).mean(axis=1, keepdims=True)
         return np.asarray(values[:, electrodes] - np.where(is_left_alone, 0.0, reference))
 
@@ -120,3 +135,20 @@ class ElectrodeReader:
             record.seconds += len(is_lost) / self._sfreq
             record.seconds_lost += int(n_lost) / self._sfreq
             record.is_zero = is_zero
+        for record, is_lost_now in zip(self.references, is_lost[-1].tolist(), strict=True):
+            record.is_lost = is_lost_now
+
+    def _look_at_noise(self, values: Array) -> None:
+        """Once it is subtracted, a reference's noise is in every channel alike, and none stands out."""
+        seconds = self.references[0].seconds
+        if seconds < self._next_look or len(values) < 2:
+            return
+        self._next_look = seconds + 1
+        steps = np.abs(np.diff(values, axis=0)).mean(axis=0)
+        of_electrodes = steps[: self.n_electrodes]
+        with_signal = of_electrodes[of_electrodes > 0]
+        if len(with_signal):
+            are_noisy = steps[self.n_electrodes :] > _NOISY_RATIO * np.median(with_signal)
+            for record, is_noisy in zip(self.references, are_noisy.tolist(), strict=True):
+                record.n_looks += 1
+                record.n_noisy += is_noisy

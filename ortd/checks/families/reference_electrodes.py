@@ -18,7 +18,7 @@ def _lost(name: str, records: list[ReferenceRecord]) -> Iterator[Check]:
     if seconds_lost:
         message = (
             f"The reference electrode {name} was flat or missing for {seconds_lost:.1f} s of "
-            f"{seconds:.0f} s, and no channel could be read meanwhile. Check its lead, or leave it out of "
+            f"{seconds:.1f} s, and no channel could be read meanwhile. Check its lead, or leave it out of "
             "signal.reference."
         )
         is_much = seconds_lost > _MUCH_SHARE * seconds
@@ -26,7 +26,9 @@ def _lost(name: str, records: list[ReferenceRecord]) -> Iterator[Check]:
 
 
 def _zero(name: str, records: list[ReferenceRecord]) -> Iterator[Check]:
-    were_zero = [record.is_zero for record in records if record.seconds]
+    were_zero = [
+        record.is_zero and record.seconds_lost < record.seconds for record in records if record.seconds
+    ]
     if any(were_zero):
         is_always = all(were_zero)
         message = (
@@ -47,6 +49,12 @@ def reference_electrodes(context: CheckContext) -> Iterator[Check]:
     for name, records in by_name.items():
         yield from _lost(name, records)
         yield from _zero(name, records)
+        if any(record.is_noisy for record in records):
+            message = (
+                f"The reference electrode {name} is many times noisier than the other electrodes, and its "
+                "noise is now in every channel. Check its lead, or leave it out of signal.reference."
+            )
+            yield Check(code="reference_noisy", level="doubt", message=message)
         if name in marked_bad:
             message = (
                 f"The reference electrode {name} is marked as bad in the recording, and whatever is wrong "

@@ -64,7 +64,12 @@ def _channels(service: Service) -> _Finding:
     engine = service.session.engine
     if not service.session.connected or not service.signal.has_judged:
         return _Finding(None, "Not judged until there are a few seconds of signal.")
-    faults = service.signal.faults_in_use()
+    references = [record for timeline in engine.acquisition.timelines[-1:] for record in timeline.references]
+    faults = {
+        record.name: f"a reference, {'flat or missing' if record.is_lost else 'noisy'}"
+        for record in references
+        if record.is_lost or record.is_noisy
+    } | service.signal.faults_in_use()
     if faults:
         return _Finding(
             False, listing((f"{name} ({fault})" for name, fault in faults.items()), _FAULTS_SHOWN) + "."
