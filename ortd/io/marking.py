@@ -233,8 +233,9 @@ def blaming_empty_tables(sources: Sequence[Source]) -> Iterator[None]:
 
 def markers_outside(recording: Recording) -> str:
     """A sentence on the markers that lie outside the signal, or nothing."""
-    latest = recording.duration + _OUTSIDE_SECONDS
-    n_outside = sum(not -_OUTSIDE_SECONDS <= marker.time <= latest for marker in recording.markers)
+    earliest = recording.origin - _OUTSIDE_SECONDS
+    latest = recording.origin + recording.duration + _OUTSIDE_SECONDS
+    n_outside = sum(not earliest <= marker.time <= latest for marker in recording.markers)
     if not n_outside:
         return ""
     in_another_unit = ", in another unit (see events.time_unit)" if recording.table else ""

@@ -36,7 +36,9 @@ def refuse_lost_movements(replayed: Replay[AlarmEngine]) -> None:
         return
     problem = f"Too few movements: {n_usable} of {n_marked} can be used, where {LEAST_MOVEMENTS} are needed."
     for source in sources:
-        outside = markers_outside(source) if isinstance(source, Recording) else ""
+        # A run's markers are on the signal's own clock, though some may come while there is no signal.
+        is_a_file = not replayed.subject.runs
+        outside = markers_outside(source) if isinstance(source, Recording) and is_a_file else ""
         if outside:
             raise OrtdError(f"{problem} In {source.name}, {outside}")
     n_onsets = labels.count(onset_label(libet))
