@@ -18,15 +18,16 @@ from ortd.tasks.libet.evaluation.behaviour import (
 )
 from ortd.tasks.libet.evaluation.closed_loop import ClosedLoopComparison, compare_closed_loop
 from ortd.tasks.libet.evaluation.contrast import Contrast
-from ortd.tasks.libet.waits import w_time
+from ortd.tasks.libet.waits import w_time, without_practice
 
 _DROP_THEM = "To leave them out, name them in --drop-trials."
 
 
 @rule(WaitsContext, Topic.OUTCOMES)
 def implausible_w(context: WaitsContext) -> Iterator[Check]:
-    flagged = [wait for wait in context.waits if has_implausible_w(wait)]
-    others = [wait for wait in context.waits if w_time(wait) is not None and not has_implausible_w(wait)]
+    waits = without_practice(context.waits)
+    flagged = [wait for wait in waits if has_implausible_w(wait)]
+    others = [wait for wait in waits if w_time(wait) is not None and not has_implausible_w(wait)]
     earliest, latest = PLAUSIBLE_W
     what = f"Reports of W more than {-earliest:g} s before the movement, or more than {latest:g} s after it"
     without = ""
