@@ -50,10 +50,13 @@ class _Opening(NamedTuple):
     ) -> list["Exportable"]:
         from ortd.cli.inputs import open_inputs
         from ortd.core.config import read_overrides
-        from ortd.engine.exporting import exportables
+        from ortd.engine.exporting import exportables, task_meant_by
 
-        subject = open_inputs(inputs, self.config, self.assignments, tables)
         overrides = read_overrides(self.config, self.assignments or [])
+        # Otherwise that task's settings would be said to have no effect.
+        meant = task_meant_by(overrides)
+        assignments = [*(self.assignments or []), *([f"task.paradigm={meant}"] if meant else [])]
+        subject = open_inputs(inputs, self.config, assignments, tables)
         notes: list[str] = []
         ready = list(exportables(subject, overrides, notes.append, keeps_description))
         for text in dict.fromkeys(notes):

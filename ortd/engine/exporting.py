@@ -56,6 +56,13 @@ def _task_shown_by(recording: Recording, settings: Settings) -> Task[Any] | None
     return likeliest if any(evidence(likeliest)) else None
 
 
+def task_meant_by(overrides: Overrides) -> str | None:
+    """The one task whose own settings the user has given, if they name no task."""
+    sections = {key.partition(".")[0] for key in overrides}
+    meant = [task.name for task in TASKS.all() if sections.intersection(task.own_sections)]
+    return meant[0] if len(meant) == 1 and "task.paradigm" not in overrides else None
+
+
 def _signal_file(recording: Recording) -> str:
     """The name by which a run's journal knows this session's signal."""
     return recording.name.rpartition("/")[2]
@@ -133,6 +140,10 @@ def exportables(
             left_behind = _on_settings_left_behind(settings, names.settings_to_repeat)
             if left_behind:
                 notify(left_behind)
+            if run.of_type("note"):
+                notify(
+                    "The operator's notes are not exported, as they may name a patient. Keep the run folder."
+                )
         # MNE-Python refuses this word in an annotation. A block's label gets it back when it is read.
         markers = [Marker(time, label.replace("{COLON}", "%7BCOLON}")) for time, label in markers]
         warning = backward_steps(recording.name, stamp_steps(recording, settings.signal.max_gap))

@@ -79,7 +79,8 @@ def _carry_on_blocks(recordings: Iterable[Recording]) -> None:
     latest: MarkedBlock | None = None
     for recording in recordings:
         own_blocks = blocks_among(recording.markers)
-        if latest:
+        goes_on_by_itself = any(block.continued for _, block in own_blocks[:1])
+        if latest and not goes_on_by_itself:
             first = min([recording.origin, *(time for time, _ in own_blocks)])
             recording.markers.insert(0, Marker(first, latest._replace(continued=True).marker_label))
         if own_blocks:
