@@ -16,8 +16,13 @@ Numbers = int | str | Iterable["Numbers"]
 #: No block or trial may have a larger number than this.
 _LARGEST_NUMBER = 1_000_000
 _RANGE = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
+_ADDED_BY_FORMATS = re.compile(r"^sub-|([_-](raw|epo|eeg))?(\.\w{2,5}){1,2}$")
 #: Stands for the person's name where numbers hold for everyone.
 _EVERYONE = ""
+
+
+class WrongSelection(OrtdError):
+    """A slip in the numbers for one person. It is the user's, so it does not make that person unreadable."""
 
 
 class LeftOut(BaseModel):
@@ -27,6 +32,7 @@ class LeftOut(BaseModel):
     other_blocks: list[int] = Field(default=[], description="Their block is not among `--blocks`")
     dropped: list[int] = Field(default=[], description="They are among `--drop-trials`")
     blocks: list[int] = Field(default=[], description="The numbers of the blocks, of the first two")
+    not_found: list[str] = Field(default=[], description="What was named for everyone, and this person lacks")
 
     @property
     def trials(self) -> frozenset[int]:
@@ -42,10 +48,14 @@ class LeftOut(BaseModel):
         return ", and ".join(filter(None, (of_blocks, of_trials)))
 
     def checks(self) -> list[Check]:
-        if not self.trials:
-            return []
-        message = f"These are left out of every figure and table: {self.in_words()}."
-        return [Check(code="left_out", level="note", message=message, trials=sorted(self.trials))]
+        checks = []
+        if self.trials:
+            message = f"These are left out of every figure and table: {self.in_words()}."
+            checks.append(Check(code="left_out", level="note", message=message, trials=sorted(self.trials)))
+        if self.not_found:
+            message = f"--blocks or --drop-trials names what is not there: {listing(self.not_found)}."
+            checks.append(Check(code="not_found", level="note", message=message))
+        return checks
 
 
 def _numbers_in_text(text: str, option: str) -> Iterator[int]:
@@ -81,16 +91,29 @@ def _numbers(given: Numbers, option: str) -> frozenset[int]:
     return frozenset(numbers)
 
 
-def _by_person(given: Numbers | Mapping[str, Numbers] | None, option: str) -> dict[str, frozenset[int]]:
+def _full_name(typed: str, names: Sequence[str]) -> str:
+    """A name may be typed without what the format adds: `P01` for `P01_raw.fif` or `sub-P01`."""
+    if typed in (_EVERYONE, *names):
+        return typed
+    fitting = [name for name in names if _ADDED_BY_FORMATS.sub("", name) == typed]
+    if len(fitting) != 1:
+        hint = suggestion(typed, names) or f" The people are {listing(names)}."
+        raise OrtdError(f"Blocks or trials are given for {typed}, but nobody has that name.{hint}")
+    return fitting[0]
+
+
+def _by_person(
+    given: Numbers | Mapping[str, Numbers] | None, option: str, names: Sequence[str]
+) -> dict[str, frozenset[int]]:
     """Numbers by the person's name. As text, a name comes before a colon: `sub-03:4,9-12`."""
-    if isinstance(given, Mapping):
-        return {str(name): _numbers(numbers, option) for name, numbers in given.items()}
-    if given is None:
-        return {}
     by_name: dict[str, list[Numbers]] = {}
-    for item in given if isinstance(given, list | tuple) else [given]:
-        name, _, numbers = item.rpartition(":") if isinstance(item, str) else (_EVERYONE, "", item)
-        by_name.setdefault(name.strip(), []).append(numbers)
+    if isinstance(given, Mapping):
+        for name, numbers in given.items():
+            by_name.setdefault(_full_name(str(name), names), []).append(numbers)
+    elif given is not None:
+        for item in given if isinstance(given, list | tuple) else [given]:
+            name, _, numbers = item.rpartition(":") if isinstance(item, str) else (_EVERYONE, "", item)
+            by_name.setdefault(_full_name(name.strip(), names), []).append(numbers)
     return {name: _numbers(numbers, option) for name, numbers in by_name.items()}
 
 
@@ -111,20 +134,26 @@ class Selection:
         names: Sequence[str],
     ) -> "Selection":
         """Read the two arguments, for the people with these `names`."""
-        selection = cls(_by_person(blocks, "--blocks"), _by_person(drop_trials, "--drop-trials"))
-        for name in (*selection.blocks, *selection.dropped):
-            if name not in (_EVERYONE, *names):
-                hint = suggestion(name, names) or f" The people are {listing(names)}."
-                raise OrtdError(f"Blocks or trials are given for {name}, but nobody has that name.{hint}")
+        selection = cls(
+            _by_person(blocks, "--blocks", names), _by_person(drop_trials, "--drop-trials", names)
+        )
         if blocks is not None and not all([selection.blocks, *selection.blocks.values()]):
             raise OrtdError("--blocks names no block. To keep them all, leave it out.")
         return replace(selection, is_for_a_group=len(names) > 1)
 
-    def _refuse_unknown(self, numbers: Mapping[str, frozenset[int]], name: str, noun: str, last: int) -> None:
-        for_everyone = () if self.is_for_a_group else numbers.get(_EVERYONE, ())
-        unknown = sorted(number for number in (*for_everyone, *numbers.get(name, ())) if number > last)
-        if unknown:
-            raise OrtdError(f"There is no {noun} {unknown[0]} in {name}, whose last is {noun} {last}.")
+    def _not_found(self, numbers: Mapping[str, frozenset[int]], name: str, noun: str, last: int) -> list[str]:
+        """What is named for a whole group, and this person lacks. Any other such number is refused."""
+        for_everyone = sorted(number for number in numbers.get(_EVERYONE, ()) if number > last)
+        refused = [number for number in numbers.get(name, ()) if number > last]
+        if not self.is_for_a_group:
+            refused += for_everyone
+        if refused:
+            raise WrongSelection(f"There is no {noun} {min(refused)} in {name}, whose last is {noun} {last}.")
+        return (
+            [f"{noun} {for_everyone[0]}" + (" and later ones" if for_everyone[1:] else "")]
+            if for_everyone
+            else []
+        )
 
     def left_out(self, name: str, places: Mapping[int, TrialPlace]) -> LeftOut:
         """What is left out of this person's trials, whose `places` are given by their numbers.
@@ -133,14 +162,14 @@ class Selection:
         Practice is kept only if no other block is chosen.
         """
         last_block = max((place.block for place in places.values()), default=0)
-        self._refuse_unknown(self.blocks, name, "block", last_block)
-        self._refuse_unknown(self.dropped, name, "trial", max(places, default=0))
+        not_found = self._not_found(self.blocks, name, "block", last_block)
+        not_found += self._not_found(self.dropped, name, "trial", max(places, default=0))
         chosen = self.blocks.get(name) or self.blocks.get(_EVERYONE)
         dropped = {*self.dropped.get(_EVERYONE, ()), *self.dropped.get(name, ())}
         keeps_practice = chosen is not None and all(
             place.practice for place in places.values() if place.block in chosen
         )
-        left_out = LeftOut()
+        left_out = LeftOut(not_found=not_found)
         for trial, place in places.items():
             if chosen and place.block not in chosen:
                 left_out.other_blocks.append(trial)

@@ -12,6 +12,7 @@ from ortd.checks.check import Check
 from ortd.core.errors import OrtdError, brief, import_extra
 from ortd.core.progress import Progress
 from ortd.engine.people import PersonInputs
+from ortd.engine.selection import WrongSelection
 
 #: A Dask scheduler has so many seconds to answer.
 _SCHEDULER_TIMEOUT = 10
@@ -60,6 +61,8 @@ def _attempt(work: Callable[[PersonInputs], Outcome], person: PersonInputs) -> O
     """Whatever goes wrong with one person must not lose the others' results."""
     try:
         return work(person)
+    except WrongSelection:
+        raise
     except OrtdError as error:
         return Unreadable(name=person.name, error=str(error))
     except Exception as error:
