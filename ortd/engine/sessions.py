@@ -16,7 +16,7 @@ from ortd.core.blocks import MarkedBlock, blocks_among
 from ortd.core.datatypes import Marker
 from ortd.core.markers import with_letters_restored
 from ortd.engine.subject import Subject
-from ortd.io.recording import Recording, Source
+from ortd.io.recording import Recording, Source, date_of
 
 #: Recordings that begin within this time of each other are of one session.
 _ONE_DAY = timedelta(hours=12)
@@ -66,16 +66,11 @@ def _marked_blocks(source: Source) -> list[tuple[float, MarkedBlock]]:
     return own or others  # In BIDS, the table of events and the data file both hold them.
 
 
-def _date_of(source: Source) -> datetime | None:
-    date = source.session_began or source.meas_date if isinstance(source, Recording) else None
-    return date.replace(tzinfo=None) if date else None
-
-
 def _is_same_session(source: Source, previous: Source, last_date: datetime | None) -> bool:
     """Whether two files that follow one another are of one session, by their names, dates or markers."""
     if bids_entity(source.name, "sub") and bids_entity(previous.name, "sub"):
         return all(bids_entity(source.name, key) == bids_entity(previous.name, key) for key in ("sub", "ses"))
-    date = _date_of(source)
+    date = date_of(source)
     if date and last_date:
         return abs(date - last_date) < _ONE_DAY
     return any(block.continued for _, block in _marked_blocks(source)[:1])
@@ -91,12 +86,12 @@ def sessions_of(subject: Subject) -> list[str]:
     for index, source in enumerate(subject.sources):
         if index == 0 or index in firsts_of_runs:
             is_new = True
-        elif index in in_runs and _date_of(source) is None:  # Only the stream has changed.
+        elif index in in_runs and date_of(source) is None:  # Only the stream has changed.
             is_new = False
         else:
             is_new = not _is_same_session(source, subject.sources[index - 1], last_date)
         n_sessions += is_new
-        last_date = _date_of(source) or (None if is_new else last_date)
+        last_date = date_of(source) or (None if is_new else last_date)
         labels.append(bids_entity(source.name, "ses") or str(n_sessions))
     return labels
 

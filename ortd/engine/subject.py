@@ -15,7 +15,7 @@ from ortd.decoding.external import Estimator, overrides_for_estimator
 from ortd.decoding.model import TrainedModel
 from ortd.decoding.prior import overrides_for_prior
 from ortd.engine.idle_settings import Circumstances, idle_settings
-from ortd.io.opening import files_in, name_of, open_recording, recordings_in
+from ortd.io.opening import NoRecording, files_in, is_plain_folder, name_of, open_recording, recordings_in
 from ortd.io.recording import Epochs, Recording
 from ortd.io.run.layout import Run, is_run
 from ortd.io.run.signal import recordings_by_file, with_signal
@@ -53,15 +53,30 @@ def _is_run(given: Any) -> bool:
 
 
 def _recordings_in(given: Any) -> list[Any]:
-    """A folder of recordings, or else of run folders, stands for each. Anything else stands for itself."""
+    """A folder stands for its recordings, or else its run folders, or else its subfolders' recordings."""
     if not isinstance(given, Path) or is_run(given):
         return [given]
-    runs = [inner for inner in given.glob("*") if is_run(inner)]
-    return sorted(runs, key=natural_order) if runs and not files_in(given) else recordings_in(given)
+    if not is_plain_folder(given) or files_in(given):
+        return recordings_in(given)
+    subfolders = sorted((inner for inner in given.iterdir() if inner.is_dir()), key=natural_order)
+    runs = [inner for inner in subfolders if is_run(inner)]
+    try:
+        return runs or recordings_in(given)
+    except NoRecording:
+        of_days = [file for day in subfolders if files_in(day) for file in recordings_in(day)]
+        if not of_days:
+            raise
+        return of_days
 
 
 def name_of_inputs(inputs: Sequence[Any]) -> str:
-    return name_of(inputs[0]) + (f" and {len(inputs) - 1} more" if len(inputs) > 1 else "")
+    """A BIDS root that holds one person is called after them."""
+    first = inputs[0]
+    is_root = isinstance(first, Path) and (first / "dataset_description.json").exists()
+    people = [folder for folder in first.glob("sub-*") if folder.is_dir()] if is_root else []
+    return name_of(people[0] if len(people) == 1 else first) + (
+        f" and {len(inputs) - 1} more" if len(inputs) > 1 else ""
+    )
 
 
 def _changes_to(run: Run, overrides: Overrides) -> dict[str, object]:

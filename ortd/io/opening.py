@@ -63,6 +63,10 @@ _NEUROSCAN_EPOCHS_BEGINS = b"Version 3"
 _TABLES = (".tsv", ".csv", ".xlsx", ".xls")
 
 
+class NoRecording(OrtdError):
+    """A folder holds no recording where one is sought."""
+
+
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
     """Explain a failure to read a file. Damage can surface as almost any error of a format's library."""
@@ -105,7 +109,7 @@ def _in_folder(folder: Path) -> list[Path]:
             return recordings
     deeper = [*folder.glob("*/*.*"), *folder.glob("*/*/*.oebin"), *folder.glob("*/*/*/*.oebin")]
     refuse_foreign(folder, deeper)
-    raise OrtdError(f"{folder} holds no recording.")
+    raise NoRecording(f"{folder} holds no recording.")
 
 
 def _files_beside(path: Path, suffixes: tuple[str, ...]) -> list[Path]:

@@ -136,3 +136,9 @@ def split_at(chunks: Iterable[Chunk], samples: Iterable[int], restart: bool = Fa
             chunk = chunk._replace(restart=chunk.restart or restart)
         yield chunk
         n_yielded += len(chunk.stamps)
+
+
+def date_of(source: Source) -> datetime | None:
+    """When the recording, or the service that made it, was started, if that is known."""
+    date = source.session_began or source.meas_date if isinstance(source, Recording) else None
+    return date.replace(tzinfo=None) if date else None
