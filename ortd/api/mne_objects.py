@@ -7,6 +7,19 @@ import numpy as np
 from ortd.core.datatypes import Array
 
 
+def at_rate(info: Any, sfreq: float) -> Any:
+    """An `mne.Info` with the same channels, positions and bad channels, at another rate."""
+    import mne
+
+    from ortd.io.formats.mne_files import quietly
+
+    with quietly():
+        changed = mne.create_info(info.ch_names, sfreq, info.get_channel_types())
+        changed.set_montage(info.get_montage(), on_missing="ignore")
+    changed["bads"] = list(info["bads"])
+    return changed
+
+
 def as_epochs(microvolts: Array, times: Array, info: Any, conditions: list[str], metadata: Any) -> Any:
     """An `mne.Epochs` of `microvolts` (trials, channels, times), at evenly spaced `times` in seconds.
 
@@ -22,12 +35,9 @@ def as_epochs(microvolts: Array, times: Array, info: Any, conditions: list[str],
     event_id = {name: code for code, name in enumerate(dict.fromkeys(conditions), start=1)}
     events = [[index * len(times), 0, event_id[name]] for index, name in enumerate(conditions)]
     with quietly():
-        at_this_rate = mne.create_info(info.ch_names, sfreq, info.get_channel_types())
-        at_this_rate.set_montage(info.get_montage(), on_missing="ignore")
-        at_this_rate["bads"] = list(info["bads"])
         return mne.EpochsArray(
             np.asarray(microvolts, float) * 1e-6,
-            at_this_rate,
+            at_rate(info, sfreq),
             np.array(events),
             tmin=float(times[0]),
             event_id=event_id,

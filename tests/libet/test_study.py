@@ -66,16 +66,35 @@ def test_twelve_people_go_from_their_run_folders_to_bids_to_a_report(ortd, tmp_p
 
 @pytest.fixture(scope="module")
 def people_with_no_effect():
-    return [evaluated(seed, QUICK, n_each=9, **SMALL) for seed in range(96)]
+    """Each has enough trials for an AUC. They have too few clicks for fast against slow responses."""
+    return [evaluated(seed, QUICK, n_each=12, **SMALL) for seed in range(48)]
+
+
+def mirrored(person):
+    """The same person with every effect reversed, which under the null hypothesis was as likely."""
+    result = person.evaluation.model_copy(deep=True)
+    result.by_wait.difference *= -1
+    result.summary.mean_w_time *= -1
+    for lead in result.onset:
+        lead.auc = lead.auc and 1 - lead.auc
+    return person._replace(evaluation=result, curve=-person.curve)
 
 
 @pytest.mark.slow
 def test_few_null_studies_are_significant_and_one_persons_effect_is_not(people_with_no_effect):
-    """The studies draw on one pool of people. `tools/study.py` gives each of 200 studies its own."""
+    """The studies draw on one pool of people. `tools/study.py` gives each study its own, which takes long.
+
+    A pool's mean is off zero by chance, and every study would share that. So each person is drawn mirrored
+    half of the time, and the pool as a whole is tested for a bias apart.
+    """
+    assert min(p_values(group_of(people_with_no_effect)).values()) > 0.001
+    pairs = [(person, mirrored(person)) for person in people_with_no_effect]
     rng = np.random.default_rng(0)
-    studies = [rng.choice(len(people_with_no_effect), N_PEOPLE, replace=False) for _ in range(200)]
-    found = [p_values(group_of([people_with_no_effect[index] for index in study])) for study in studies]
-    n_significant = (pandas.DataFrame(found) < 0.05).sum()
+    studies = [
+        [pairs[index][rng.integers(2)] for index in rng.choice(len(pairs), N_PEOPLE, replace=False)]
+        for _ in range(200)
+    ]
+    n_significant = (pandas.DataFrame([p_values(group_of(study)) for study in studies]) < 0.05).sum()
     assert n_significant.max() <= 14, n_significant
 
     one = evaluated(1000, QUICK, n_each=40, potential=100, **SMALL)
@@ -151,6 +170,47 @@ def test_a_wave_that_only_tells_the_time_is_doubted_over_people():
     result = evaluate_group([evaluated(seed, QUICK, clock=10, **SMALL) for seed in range(N_PEOPLE)])
     assert result.group.potential.p_value < 0.05
     assert "doubt" in [check.level for check in own_checks(result).values()]
+
+
+def test_the_same_electrode_is_one_channel_however_it_is_spelled_or_whoever_lacks_it():
+    raws = [waiting(seed, 12, potential=20, **SMALL) for seed in range(3)]
+    raws[1].rename_channels(lambda name: f"EEG {name.upper()}-Ref")
+    raws[2].info["bads"] = ["Cz"]
+    result = separately(raws)
+    first, second, _ = (np.array(person.potential.microvolts) for person in result.subjects)
+    assert 1e6 * result.evoked().get_data("Cz")[0] == pytest.approx((first + second) / 2, abs=1e-3)
+    assert result.epochs().ch_names == ["FCz", "C3", "C4"]
+    assert "at Cz (in 1 person, at another electrode)" in repr(result)
+
+
+def test_a_person_in_another_unit_and_a_w_that_rests_on_implausible_reports_are_doubted():
+    raws = [waiting(seed, 12, **SMALL) for seed in range(4)]
+    for seed, raw in enumerate(raws):
+        movements = raw.annotations.onset[raw.annotations.description == "movement"]
+        raw.annotations.append(movements + np.r_[-1.4, -1.4, np.full(10, 0.01 * (-1) ** seed)], 0, "w")
+    raws[2].apply_function(lambda volts: volts / 1000)
+    checks = own_checks(separately(raws))
+    assert (checks["units"].level, checks["implausible_w"].level) == ("doubt", "doubt")
+    assert "not those of RawArray (3) (" in checks["units"].message
+
+
+def test_one_persons_files_are_no_group_and_their_days_may_be_folders(tmp_path):
+    for seed, (day, date) in enumerate({"post": 10**9 + 10**6, "pre": 10**9}.items()):
+        (tmp_path / "P07" / day).mkdir(parents=True)
+        raw = waiting(seed, 12, clock=0, response=0, **SMALL).set_meas_date(date)
+        raw.save(tmp_path / "P07" / day / "eeg_raw.fif", verbose="error")
+    assert own_checks(separately(tmp_path / "P07"))["same_person"].level == "doubt"
+    result = separately(tmp_path)
+    assert [len(person.by_session) for person in result.subjects] == [2]
+    assert [check.code for check in result.checks if check.subject] == ["dates_backwards"]
+
+
+def test_a_slip_in_one_persons_numbers_is_an_error_and_one_in_everyones_is_said(tmp_path):
+    for seed in (1, 2):
+        waiting(seed, 12, **SMALL).save(tmp_path / f"P{seed}_raw.fif", verbose="error")
+    with pytest.raises(ortd.OrtdError, match="no trial 13 in P2_raw"):
+        separately(tmp_path, drop_trials={"P2": 13})
+    assert own_checks(separately(tmp_path, drop_trials=99))["not_found"].message.endswith("trial 99.")
 
 
 def test_the_tests_over_people_are_scipys():

@@ -135,6 +135,23 @@ def _sentences(clues: Sequence[_Clue], names: Sequence[str]) -> Iterator[str]:
         listed_before = groups
 
 
+def one_person_given_as_several(
+    names: Sequence[str], sources_by_person: Sequence[Sequence[Source]]
+) -> Iterator[Check]:
+    """The opposite slip, by the recordings' names and folders. It inflates every test over people."""
+    owners = [name for name, sources in zip(names, sources_by_person, strict=True) for _ in sources]
+    clue = _clue_in_names([source for sources in sources_by_person for source in sources])
+    groups = [dict.fromkeys(owners[number] for number in group) for group in clue.groups]
+    shared = [listing(group, _MOST_IN_A_GROUP) for group in groups if len(group) > 1]
+    if shared:
+        message = (
+            f"These are counted as several people, but their names or folders give them to one: "
+            f"{'; '.join(shared[:_MOST_GROUPS])}. The tests over people then count one person more than "
+            "once. Put each person's recordings in a folder of their own."
+        )
+        yield Check(code="same_person", level="doubt", message=message)
+
+
 @rule(CheckContext, Topic.RECORDING, reads_signal=True)
 def different_people_given_as_one(context: CheckContext) -> Iterator[Check]:
     """The signal is asked only if it is real, and nothing else says whose the recordings are."""

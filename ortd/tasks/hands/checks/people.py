@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ortd.checks.check import Check, worst_first
+from ortd.checks.families.different_people import one_person_given_as_several
 from ortd.checks.people import named_checks
 from ortd.engine.replay import Replay
 from ortd.tasks.hands.checks.repeats import shared_trials
@@ -17,4 +18,7 @@ def over_people(
         return checks_by_person[0]
     names = [replay.subject.name for replay in replays]
     predictors = [replay.engine.predictor for replay in replays]
-    return worst_first([*shared_trials(names, predictors), *named_checks(names, checks_by_person)])
+    same_person = one_person_given_as_several(names, [replay.subject.sources for replay in replays])
+    return worst_first(
+        [*shared_trials(names, predictors), *same_person, *named_checks(names, checks_by_person)]
+    )

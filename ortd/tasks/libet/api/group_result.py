@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ortd.api.display import axes_or_new
+from ortd.api.mne_objects import at_rate
 from ortd.api.model import File
 from ortd.api.result import BaseResult
+from ortd.core.datatypes import Array
 from ortd.core.errors import OrtdError
 from ortd.core.progress import Progress
 from ortd.core.wording import Rows
@@ -17,6 +19,7 @@ from ortd.tasks.libet.evaluation.person import PersonResult
 from ortd.tasks.libet.evaluation.wording import WAITS_BEGINS, auc_rows, trials_tsv
 from ortd.tasks.libet.group import wording
 from ortd.tasks.libet.group.evaluation import evaluate_group
+from ortd.tasks.libet.group.spelling import speller_for
 
 
 class LibetGroupResult(BaseResult):
@@ -108,16 +111,10 @@ class LibetGroupResult(BaseResult):
     def _trials_tsv(self) -> str:
         return trials_tsv(self._trials)
 
-    def _on_shared_channels(self, by_person: Sequence[Any]) -> list[Any]:
-        """MNE's objects, cut down to the channels that all have. One that is bad in any is bad in all."""
-        shared = [name for name in by_person[0].ch_names if all(name in each.ch_names for each in by_person)]
-        if not shared:
-            raise OrtdError("The people have no channel in common. Take each one's own from `subjects`.")
-        bads = [name for name in shared if any(name in each.info["bads"] for each in by_person)]
-        picked = [each.pick(shared) for each in by_person]
-        for each in picked:
-            each.info["bads"] = bads
-        return picked
+    def _with_one_spelling(self, by_person: Sequence[Any]) -> list[Any]:
+        """MNE's objects, in which the same electrode has the same name."""
+        spelled = speller_for(self._people)
+        return [each.rename_channels(spelled) for each in by_person]
 
     def epochs(self) -> Any:
         """Give everyone's epochs, on the channels that all of them have.
@@ -140,18 +137,23 @@ class LibetGroupResult(BaseResult):
         """
         import pandas
 
-        by_person = self._on_shared_channels([person.epochs() for person in self.subjects])
-        metadata = pandas.concat([epochs.metadata for epochs in by_person])
-        microvolts = np.concatenate([epochs.get_data(picks="all") for epochs in by_person]) * 1e6
-        return movement_epochs(microvolts, by_person[0].info, metadata)
+        by_person = self._with_one_spelling([person.epochs() for person in self.subjects])
+        shared = [name for name in by_person[0].ch_names if all(name in each.ch_names for each in by_person)]
+        if not shared:
+            raise OrtdError("The people have no channel in common. Take each one's own from `subjects`.")
+        info = by_person[0].copy().pick(shared).info
+        info["bads"] = [name for name in shared if any(name in each.info["bads"] for each in by_person)]
+        microvolts = np.concatenate([epochs.get_data(picks=shared) for epochs in by_person]) * 1e6
+        return movement_epochs(microvolts, info, pandas.concat([epochs.metadata for epochs in by_person]))
 
     def evoked(self) -> Any:
-        """Give the grand average on every channel that all the people have.
+        """Give the grand average on every channel that is good in at least half of the people.
 
         Returns
         -------
         mne.Evoked
-            The mean of the people's averages, in volts. Its `nave` is the number of people.
+            On each channel, the mean of the averages of those who have it, in volts. Its `nave` is the
+            number of people.
 
         Examples
         --------
@@ -162,11 +164,24 @@ class LibetGroupResult(BaseResult):
         >>> result.evoked().nave
         3
         """
-        by_person = self._on_shared_channels([person.evoked() for person in self.subjects])
-        grand_average = by_person[0].copy()
-        grand_average.data = np.mean([evoked.data for evoked in by_person], axis=0)
-        grand_average.nave = len(by_person)
-        return grand_average
+        import mne
+
+        from ortd.reports.places import pattern_info
+
+        by_person = self._with_one_spelling([person.evoked() for person in self.subjects])
+        curves: dict[str, list[Array]] = {}
+        for evoked in by_person:
+            for name, curve in zip(evoked.ch_names, evoked.data, strict=True):
+                if name not in evoked.info["bads"]:
+                    curves.setdefault(name, []).append(curve)
+        names = tuple(name for name, of_people in curves.items() if 2 * len(of_people) >= len(by_person))
+        if not names:
+            raise OrtdError(
+                "No channel is shared by half of the people. Take each one's own from `subjects`."
+            )
+        info = at_rate(pattern_info(names, self._people[0].sources[0]), by_person[0].info["sfreq"])
+        volts = [np.mean(curves[name], axis=0) for name in names]
+        return mne.EvokedArray(volts, info, by_person[0].tmin, "movement", len(by_person), verbose="error")
 
     def plot_potential(self, ax: Any = None) -> Any:
         """Draw the grand average, with its 95% interval over people.

@@ -40,7 +40,7 @@ class Averages(NamedTuple):
     reference: str
     #: What the potential was averaged from.
     epochs: MovementEpochs
-    #: Fast against slow responses without the anticipatory ones, if there are any of those.
+    #: Fast against slow responses without any anticipatory ones.
     by_true_reaction: Contrast | None = None
 
 
@@ -134,8 +134,9 @@ def averages(engine: AlarmEngine, channel_rule: ChannelRule | None = None) -> Av
     artefacts = found.artefacts + _with_artefacts(click_epochs, ch_name)
     is_reaction = np.array([not is_anticipatory(wait) for wait in clicked])
     reactions = click_epochs._replace(clean=click_epochs.clean & is_reaction[:, None])
+    by_reaction = _by_reaction(click_epochs, ch_name)
     return found._replace(
-        by_reaction=_by_reaction(click_epochs, ch_name),
-        by_true_reaction=None if is_reaction.all() else _by_reaction(reactions, ch_name),
+        by_reaction=by_reaction,
+        by_true_reaction=by_reaction if is_reaction.all() else _by_reaction(reactions, ch_name),
         artefacts=sorted(artefacts, key=lambda wait: wait.number),
     )

@@ -107,6 +107,15 @@ def checks_on_parts(
             )
             checks.append(Check(code=code, level="note", message=message))
         checks += [
+            Check(
+                code="part_without_potential",
+                level="note",
+                message=f"In {one} {part.name}: {part.why_no_potential}",
+            )
+            for part in parts
+            if part.why_no_potential and part.mode != "closed_loop"
+        ]
+        checks += [
             check.model_copy(update={"message": f"In {one} {part.name}: {check.message}"})
             for part in parts
             for check in part.checks

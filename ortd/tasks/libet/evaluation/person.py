@@ -23,6 +23,7 @@ from ortd.stats.matched_auc import MatchedAuc
 from ortd.tasks.libet.checks.context import EvaluationContext
 from ortd.tasks.libet.evaluation.analysis import LibetEvaluation, evaluate_chosen
 from ortd.tasks.libet.evaluation.averages import Averages
+from ortd.tasks.libet.evaluation.contrast import Contrast
 from ortd.tasks.libet.evaluation.epochs import MovementEpochs
 from ortd.tasks.libet.evaluation.potential import (
     AmplitudeParts,
@@ -60,6 +61,8 @@ class PersonResult(NamedTuple):
     #: Their recordings, with the channels and their positions, but with no samples and no markers.
     sources: list[Source]
     parts: AmplitudeParts | None
+    #: Fast against slow responses, without any anticipatory ones.
+    by_true_reaction: Contrast | None
     #: What they add to a grand average, in microvolts (times,).
     curve: Array
     #: In a group: how each control decoder did, by what it read and by the lead.
@@ -129,6 +132,7 @@ def _without_samples(source: Source) -> Source:
         duration=source.duration,
         markers=[],
         positions=source.positions,
+        path=source.path,
     )
 
 
@@ -156,6 +160,7 @@ def evaluate_person(
         epochs=_averaged_epochs(context.averages),
         sources=[_without_samples(source) for source in subject.sources],
         parts=context.averages.parts,
+        by_true_reaction=context.averages.by_true_reaction,
         curve=_curve_for_a_group(context.averages)
         if in_a_group
         else np.array(evaluation.potential.microvolts),

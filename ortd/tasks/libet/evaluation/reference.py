@@ -77,6 +77,7 @@ def reference_in_words(epochs: MovementEpochs, reference: Reference) -> str:
             return f"{name} {how}, so the reference may be there or beside it. {_AT_THE_VERTEX}"
     if "cz" not in sites:
         return (
-            f"Cz is not among the channels that are read, so it may have been the reference. {_AT_THE_VERTEX}"
+            f"Cz is not among the channels that are read. Unless it is marked as bad, it may have been the "
+            f"reference. {_AT_THE_VERTEX}"
         )
     return ""

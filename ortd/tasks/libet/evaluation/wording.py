@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from ortd.core.errors import listing
 from ortd.core.tsv import cell, tsv
 from ortd.core.wording import Rows, TextTable, marked, p_text, percent, span
+from ortd.stats.over_people import MeanOverPeople
 from ortd.tasks.libet.evaluation.alarm_performance import AlarmPerformance, AlarmSummary
 from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
 from ortd.tasks.libet.evaluation.behaviour import Behaviour, LibetTrial
@@ -269,3 +270,19 @@ def auc_rows(onset_rows: Rows) -> Rows:
         [f"AUC {lead} before (offline)", f"{auc} ({interval}), corrected p = {p_corrected}"]
         for lead, auc, interval, _, p_corrected, _ in onset_rows
     ]
+
+
+def people_in_words(n_people: int) -> str:
+    return "1 person" if n_people == 1 else f"{n_people} people"
+
+
+def significance_text(p_value: float | None, n_people: int) -> str:
+    test = "" if p_value is None else f", p = {p_or_dash(p_value)}"
+    return f"{test}, over {people_in_words(n_people)}"
+
+
+def mean_text(test: MeanOverPeople, unit: str, scale: float = 1, digits: int = 1) -> str:
+    mean = f"{scale * test.mean:+z.{digits}f} {unit}"
+    return (
+        mean + interval_text(test.interval, scale, digits) + significance_text(test.p_value, test.n_subjects)
+    )

@@ -5,38 +5,41 @@ checks on the potential and the control decoders are made again, over people.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations, compress
 
 import numpy as np
 
 from ortd.checks.check import SIGNIFICANT, Check, worst_first
 from ortd.checks.context import ControlInput
 from ortd.checks.families.controls import CONTROL_P_VALUE
-from ortd.checks.families.repeats import INFLATED
 from ortd.checks.people import named_checks
-from ortd.checks.same_signal import Stretches, shifted_copies
-from ortd.core.config import flatten
 from ortd.core.errors import listing
 from ortd.core.scalp import falls_off_from_the_eyes
 from ortd.core.wording import p_text
 from ortd.engine.workers import Unreadable
-from ortd.signal.window import SLOW_SFREQ, fingerprint_channels
 from ortd.stats.estimate import Estimate
-from ortd.stats.over_people import combined_p_value
+from ortd.stats.over_people import MeanOverPeople, combined_p_value, mean_over_people
 from ortd.tasks.libet.checks.averages import findings_on_parts
+from ortd.tasks.libet.evaluation.behaviour import behaviour_of
+from ortd.tasks.libet.evaluation.closed_loop import compare_closed_loop
 from ortd.tasks.libet.evaluation.elapsed import ElapsedTimeParts
 from ortd.tasks.libet.evaluation.person import CONTROL_INPUTS, PersonResult
 from ortd.tasks.libet.evaluation.potential import AmplitudeParts
+from ortd.tasks.libet.evaluation.wording import mean_text
 from ortd.tasks.libet.group.figures import CHANCE_AUC, GroupLead, LibetGroup
+from ortd.tasks.libet.group.likeness import how_alike
 
-#: With fewer people than this, a test over them has little power, and rests on their figures being normal.
-_FEW_PEOPLE = 6
 #: A control could explain the result if it is this share as far above chance as the decoder is.
 _SHARE_THAT_EXPLAINS = 0.5
-#: Two people are compared on about so many of the later one's epochs.
-_EPOCHS_COMPARED = 12
 #: These notes on a person say something of the group's figures too.
-_NOTES_FOR_THE_GROUP = ("simulated", "left_out", "reference", "kinds_pooled", "sessions_pooled")
+_NOTES_FOR_THE_GROUP = (
+    "simulated",
+    "left_out",
+    "not_found",
+    "part_without_potential",
+    "reference",
+    "kinds_pooled",
+    "sessions_pooled",
+)
 #: For what each control reads: its check's code, and the subject of a sentence on it.
 _CONTROLS: dict[ControlInput, tuple[str, str]] = {
     "eyes": ("eyes", "the eyes alone"),
@@ -46,46 +49,10 @@ _CONTROLS: dict[ControlInput, tuple[str, str]] = {
     "sensor_activity": ("sensors", "the sensors' fluctuations alone"),
     "markers": ("markers", "the earlier markers alone"),
 }
-#: Each run folder brings its own settings. People who differ in these have figures that mean other things.
-_SETTINGS_TO_SHARE = (
-    "signal.reference",
-    "signal.band",
-    "libet.window",
-    "libet.margin",
-    "libet.emg",
-    "libet.sensor",
-)
 
 
 def _is_significant(p_value: float | None) -> bool:
     return p_value is not None and p_value < SIGNIFICANT
-
-
-def _same_person_twice(people: Sequence[PersonResult]) -> Iterator[Check]:
-    """The later of the two is reported, and only once."""
-    reported = set()
-    for (_, earlier), (number, later) in combinations(enumerate(people, start=1), 2):
-        bads = {*earlier.epochs.bads, *later.epochs.bads}
-        shared = [name for name in earlier.epochs.names if name in later.epochs.names and name not in bads]
-        if number in reported or not shared:
-            continue
-        names = np.array(shared)[fingerprint_channels(len(shared))]
-        known, new = (
-            person.epochs.microvolts[:, [person.epochs.names.index(name) for name in names]]
-            for person in (earlier, later)
-        )
-        step = max(1, len(new) // _EPOCHS_COMPARED)
-        are_copies = shifted_copies(Stretches(new[::step], SLOW_SFREQ), Stretches(known, SLOW_SFREQ))
-        if are_copies.any():
-            reported.add(number)
-            message = (
-                f"{later.evaluation.name}: The signal repeats that of {earlier.evaluation.name}, so these "
-                f"are not two people. {INFLATED} Give each person once."
-            )
-            trials = list(compress(later.epochs.trials[::step], are_copies))
-            yield Check(
-                code="repeated_trials", level="invalid", message=message, trials=trials, subject=number
-            )
 
 
 def _over_people(estimates: Sequence[Estimate]) -> Estimate:
@@ -167,38 +134,45 @@ def _confounds(people: Sequence[PersonResult], group: LibetGroup) -> Iterator[Ch
             yield Check(code=code, level="doubt" if could_explain else "note", message=message)
 
 
-def _by_value(people: Sequence[PersonResult], values: Sequence[object]) -> str:
-    """Who has which value, in words, or nothing if all have the same."""
-    names: dict[str, list[str]] = {}
-    for person, value in zip(people, values, strict=True):
-        names.setdefault(str(value) or "none", []).append(person.evaluation.name)
-    return "; ".join(f"{value} for {listing(who)}" for value, who in names.items()) if len(names) > 1 else ""
+def _rests_on_flagged_trials(
+    code: str, what: str, p_with: float | None, without: MeanOverPeople | None, unit: str, scale: float
+) -> Iterator[Check]:
+    """A doubt if a figure is significant only with the trials that are flagged, and otherwise a note."""
+    stands = without is not None and _is_significant(without.p_value)
+    rest = f"is {mean_text(without, unit, scale)}" if without else "cannot be worked out"
+    is_doubt = _is_significant(p_with) and not stands
+    verdict = (
+        " So the result rests on them. To leave them out, name them in --drop-trials." if is_doubt else ""
+    )
+    yield Check(code=code, level="doubt" if is_doubt else "note", message=f"{what} {rest}.{verdict}")
 
 
-def _how_alike(people: Sequence[PersonResult]) -> Iterator[Check]:
-    potentials = [person.evaluation.potential for person in people]
-    channels = _by_value(people, [potential.channel for potential in potentials])
-    if any(potential.chosen_as == "most negative" for potential in potentials):
-        message = (
-            "Some people have no channel that is known to lie near Cz. For the grand average, each half of "
-            "their trials was averaged on the channel that was most negative in the other half. Their own "
-            "figures are on one channel, and are somewhat flattered. Name a channel in libet.channel."
+def _flagged_behaviour(people: Sequence[PersonResult], group: LibetGroup) -> Iterator[Check]:
+    trials = [person.evaluation.trials for person in people]
+    n_implausible = sum(person.evaluation.summary.n_implausible_w for person in people)
+    if group.w and n_implausible:
+        plausible = (behaviour_of([trial for trial in own if not trial.implausible_w]) for own in trials)
+        without = mean_over_people(summary.mean_w_time for summary in plausible)
+        what = f"Without the implausible reports ({n_implausible}), the group's W"
+        yield from _rests_on_flagged_trials("implausible_w", what, group.w.p_value, without, "ms", 1000)
+
+    n_quick = sum(person.evaluation.summary.n_anticipatory for person in people)
+    is_simulated = any(check.code == "simulated" for person in people for check in person.evaluation.checks)
+    if not n_quick or is_simulated:  # The accumulator models have no motor delay.
+        return
+    opening = f"Without the anticipatory presses ({n_quick}), the group's"
+    if group.by_reaction:
+        contrasts = (person.by_true_reaction for person in people)
+        without = mean_over_people(contrast.difference for contrast in contrasts if contrast)
+        what = f"{opening} fast minus slow responses"
+        yield from _rests_on_flagged_trials("anticipatory", what, group.by_reaction.p_value, without, "µV", 1)
+    if group.closed_loop:
+        loops = (compare_closed_loop([trial for trial in own if not trial.anticipatory]) for own in trials)
+        without = mean_over_people(loop.difference for loop in loops if loop)
+        what = f"{opening} reaction after an alarm minus control"
+        yield from _rests_on_flagged_trials(
+            "anticipatory", what, group.closed_loop.p_value, without, "ms", 1000
         )
-        yield Check(code="channel_chosen", level="note", message=message)
-    elif channels:
-        message = f"The grand average is not of one channel in everyone: {channels}."
-        yield Check(code="channels_differ", level="note", message=message)
-    settings = [flatten(person.settings.model_dump(mode="json")) for person in people]
-    for key in _SETTINGS_TO_SHARE:
-        values = _by_value(people, [of_person[key] for of_person in settings])
-        if values:
-            message = f"The people differ in {key}: {values}. To treat them alike, give it with --set."
-            yield Check(code="settings_differ", level="doubt", message=message)
-    if len(people) < _FEW_PEOPLE:
-        message = f"With only {len(people)} people, a test over them can miss even a large effect."
-        if len(people) == 1:
-            message = "With only one person, no test over people can be made."
-        yield Check(code="few_people", level="note", message=message)
 
 
 def _shared_notes(people: Sequence[PersonResult]) -> Iterator[Check]:
@@ -218,17 +192,18 @@ def checks_on_group(
 ) -> list[Check]:
     """The checks over people, and each person's doubts. A person's other notes stay with their own result."""
     evaluations = [person.evaluation for person in people]
+    names = [result.name for result in evaluations]
     doubts = [[check for check in result.checks if check.level != "note"] for result in evaluations]
     is_on_fixed_channels = all(result.potential.chosen_as != "most negative" for result in evaluations)
     return worst_first(
         [
-            *_same_person_twice(people),
+            *how_alike(people),
             *(person.check() for person in unreadable),
             *(_what_the_potential_follows(people) if is_on_fixed_channels else ()),
             *_sign_and_spread(group),
             *_confounds(people, group),
-            *named_checks([result.name for result in evaluations], doubts),
+            *_flagged_behaviour(people, group),
+            *named_checks(names, doubts),
             *_shared_notes(people),
-            *_how_alike(people),
         ]
     )

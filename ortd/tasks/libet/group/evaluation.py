@@ -10,6 +10,7 @@ from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
 from ortd.tasks.libet.evaluation.person import PersonResult
 from ortd.tasks.libet.group.checks import checks_on_group
 from ortd.tasks.libet.group.figures import LibetGroup, group_of
+from ortd.tasks.libet.group.spelling import with_one_spelling
 
 
 class GroupEvaluation(BaseModel):
@@ -26,8 +27,9 @@ class GroupEvaluation(BaseModel):
 
 
 def evaluate_group(people: Sequence[PersonResult], unreadable: Sequence[Unreadable] = ()) -> GroupEvaluation:
-    group = group_of(people)
-    checks = checks_on_group(people, group, unreadable)
+    alike = with_one_spelling(people)
+    group = group_of(alike)
+    checks = checks_on_group(alike, group, unreadable)
     return GroupEvaluation(
         valid=all_valid(checks),
         group=group,

@@ -37,6 +37,7 @@ class GrandAverage(BaseModel):
 
 class GroupPotential(GrandAverage):
     channel: str = Field(description="That of most people")
+    n_on_other_channels: int = Field(description="The people who lack it, and give a neighbour's potential")
     times: list[float]
     amplitude: float = Field(description="The mean of the last 0.5 s")
     interval: tuple[float, float] | None
@@ -133,11 +134,12 @@ def _potential(contributions: Sequence[_Contribution]) -> GroupPotential | None:
     for of_person in potentials:
         for name, value in of_person.by_channel.items():
             amplitudes.setdefault(name, []).append(value)
-    ((channel, _),) = Counter(of_person.channel for of_person in potentials).most_common(1)
+    ((channel, n_on_it),) = Counter(of_person.channel for of_person in potentials).most_common(1)
     is_chosen = all(of_person.chosen_as == "most negative" for of_person in potentials)
     potential = GroupPotential(
         **dict(_grand_average(curves)),
         channel="each person's most negative channel" if is_chosen else channel,
+        n_on_other_channels=0 if is_chosen else len(potentials) - n_on_it,
         times=TIMES.tolist(),
         amplitude=amplitude.mean,
         interval=amplitude.interval,

@@ -4,34 +4,31 @@ from collections.abc import Iterator, Sequence
 
 from ortd.core.errors import listing
 from ortd.core.wording import Rows, TextTable, marked
-from ortd.stats.over_people import MeanOverPeople
 from ortd.tasks.libet.evaluation import wording
 from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
-from ortd.tasks.libet.evaluation.wording import fixed, interval_text, p_or_dash, with_interval
+from ortd.tasks.libet.evaluation.wording import (
+    fixed,
+    interval_text,
+    mean_text,
+    p_or_dash,
+    people_in_words,
+    significance_text,
+    with_interval,
+)
 from ortd.tasks.libet.group.evaluation import GroupEvaluation
 from ortd.tasks.libet.group.figures import GroupContrast, GroupFigures, GroupLead, GroupPart, LibetGroup
 
 ONSET_COLUMNS = ["Lead", "Mean AUC", "95% interval", "p", "p, corrected", "People"]
 
 
-def people_in_words(n_people: int) -> str:
-    return "1 person" if n_people == 1 else f"{n_people} people"
-
-
-def _test_text(p_value: float | None, n_people: int) -> str:
-    test = "" if p_value is None else f", p = {p_or_dash(p_value)}"
-    return f"{test}, over {people_in_words(n_people)}"
-
-
-def mean_text(test: MeanOverPeople, unit: str, scale: float = 1, digits: int = 1) -> str:
-    mean = f"{scale * test.mean:+z.{digits}f} {unit}"
-    return mean + interval_text(test.interval, scale, digits) + _test_text(test.p_value, test.n_subjects)
-
-
 def contrast_text(contrast: GroupContrast) -> str:
     start, stop = contrast.span
     difference = f"{contrast.difference:+z.1f} µV from {start:g} to {stop:g} s"
-    return difference + interval_text(contrast.interval) + _test_text(contrast.p_value, contrast.n_subjects)
+    return (
+        difference
+        + interval_text(contrast.interval)
+        + significance_text(contrast.p_value, contrast.n_subjects)
+    )
 
 
 def _potential_rows(group: LibetGroup) -> Rows:
@@ -39,8 +36,11 @@ def _potential_rows(group: LibetGroup) -> Rows:
     if potential is None:
         return []
     amplitude = f"{potential.amplitude:z.1f} µV in the last 0.5 s{interval_text(potential.interval)}"
-    test = _test_text(potential.p_value, potential.n_subjects)
-    rows = [["Readiness potential", f"{amplitude}, at {potential.channel}{test}"]]
+    test = significance_text(potential.p_value, potential.n_subjects)
+    where = potential.channel
+    if potential.n_on_other_channels:
+        where += f" (in {people_in_words(potential.n_on_other_channels)}, at another electrode)"
+    rows = [["Readiness potential", f"{amplitude}, at {where}{test}"]]
     if potential.onset_time is not None:
         rows.append(["Its onset", wording.onset_text(potential.onset_time, potential.onset_interval)])
     return rows
@@ -91,26 +91,46 @@ def onset_rows(leads: Sequence[GroupLead], valid: bool) -> Rows:
     ]
 
 
-def _contrast_cell(contrast: GroupContrast | None) -> str:
-    return with_interval(contrast.difference, contrast.interval, 1, 1) if contrast else "–"
-
-
-def _milliseconds_cell(test: MeanOverPeople | None) -> str:
-    return with_interval(test.mean, test.interval, 1000, 0) if test else "–"
-
-
 def _cells(figures: GroupFigures, valid: bool) -> dict[str, str]:
-    cells = {"People": str(figures.n_subjects), "W (ms)": _milliseconds_cell(figures.w)}
+    """A figure that only some of the people have says how many."""
+    cells = {"People": str(figures.n_subjects)}
+
+    def add(heading: str, text: str, n_subjects: int) -> None:
+        cells[heading] = text if n_subjects == figures.n_subjects else f"{text}, n = {n_subjects}"
+
     potential = figures.potential
     if potential:
-        cells["Potential (µV)"] = with_interval(potential.amplitude, potential.interval, 1, 1)
-        cells["Its onset (s)"] = with_interval(potential.onset_time, potential.onset_interval, 1, 2)
-    cells["Short − long waits (µV)"] = _contrast_cell(figures.by_wait)
-    cells["Fast − slow responses (µV)"] = _contrast_cell(figures.by_reaction)
-    cells["Reaction after an alarm − control (ms)"] = _milliseconds_cell(figures.closed_loop)
+        add(
+            "Potential (µV)",
+            with_interval(potential.amplitude, potential.interval, 1, 1),
+            potential.n_subjects,
+        )
+    if potential and potential.onset_time is not None:
+        add(
+            "Its onset (s)",
+            with_interval(potential.onset_time, potential.onset_interval, 1, 2),
+            potential.n_subjects,
+        )
+    for heading, contrast in (
+        ("Short − long waits", figures.by_wait),
+        ("Fast − slow responses", figures.by_reaction),
+    ):
+        if contrast:
+            add(
+                f"{heading} (µV)",
+                with_interval(contrast.difference, contrast.interval, 1, 1),
+                contrast.n_subjects,
+            )
+    for heading, test in (("W", figures.w), ("Reaction after an alarm − control", figures.closed_loop)):
+        if test:
+            add(f"{heading} (ms)", with_interval(test.mean, test.interval, 1000, 0), test.n_subjects)
     for lead in figures.onset:
         if lead.auc is not None:
-            cells[f"AUC {lead.lead:g} s before"] = marked(with_interval(lead.auc, lead.interval, 1, 2), valid)
+            add(
+                f"AUC {lead.lead:g} s before",
+                marked(with_interval(lead.auc, lead.interval, 1, 2), valid),
+                lead.n_subjects,
+            )
     return cells
 
 

@@ -160,7 +160,7 @@ def write_group_report(
     models: Mapping[str, LibetEvaluation],
 ) -> None:
     """Write the page to `path`, and each figure's files into the folder `figures`."""
-    title = f"When did they move? {wording.people_in_words(result.group.n_subjects)}"
+    title = f"When did they move? {person_wording.people_in_words(result.group.n_subjects)}"
     with evaluation_page(title, path, figures) as page:
         aucs = person_wording.auc_rows(wording.onset_rows(result.group.onset, result.valid))
         page.table(wording.summary_rows(result) + aucs)

@@ -15,8 +15,7 @@ from ortd.tasks.libet.evaluation.analysis import LibetEvaluation
 from ortd.tasks.libet.evaluation.behaviour import PLAUSIBLE_W, QUICKEST_REACTION
 from ortd.tasks.libet.evaluation.epochs import ARTEFACT_RATIO, BASELINE, EARLY, LATE, TIMES
 from ortd.tasks.libet.evaluation.person import PersonResult
-from ortd.tasks.libet.evaluation.wording import counted
-from ortd.tasks.libet.group.wording import people_in_words
+from ortd.tasks.libet.evaluation.wording import counted, people_in_words
 
 #: The full references, by how the text cites them.
 _REFERENCES = {

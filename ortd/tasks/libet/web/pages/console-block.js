@@ -63,7 +63,7 @@ export class BlockControls extends ActivityControls {
   }
 
   describe({ task: block }) {
-    if (!block) return "No block has been started. Your own task program's markers serve as well.";
+    if (!block) return "No block is under way. Your own task program's markers serve as well.";
     if (block.phase === "over") return "The block is over.";
     const { mode, trials, label, practice } = block.options;
     const awaitsDetector = mode === "closed_loop" && this.isCalibrating;
