@@ -190,7 +190,7 @@ def test_from_a_simulated_interruptus_to_a_report_and_a_fit(ortd, tmp_path):
     assert [lead["lead"] for lead in result["onset"]] == [0, 0.5]
     assert result["by_reaction"]["low"]["n_trials"] >= 5
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert page.count("<img") == 6 and "&lt;task&gt;_raw.fif" in page and "offline" in page
+    assert page.count("<img") == 7 and "&lt;task&gt;_raw.fif" in page and "offline" in page
     quick = ["--model", "lba", "--trials", 100]
     counts = truth["summary"]["n_spontaneous"], truth["summary"]["n_interrupted"]
     for source, channel in ((path, "Cz"), (table, None)):
