@@ -11,7 +11,7 @@ from ortd.engine.task import Supplied
 from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.evaluation.alarm_performance import summarise_alarms
 from ortd.tasks.libet.evaluation.behaviour import trials_of
-from ortd.tasks.libet.waits import WaitBook
+from ortd.tasks.libet.wait_book import WaitBook
 from tools.waiting import waiting
 
 SETTINGS = {"libet.calibration": 12, "libet.false_alarms": 6}

@@ -17,7 +17,7 @@ from ortd.tasks.libet.evaluation.behaviour import behaviour_of, trials_of
 from ortd.tasks.libet.evaluation.closed_loop import compare_closed_loop
 from ortd.tasks.libet.evaluation.epochs import TIMES
 from ortd.tasks.libet.evaluation.rise import rise_of
-from ortd.tasks.libet.waits import WaitBook
+from ortd.tasks.libet.wait_book import WaitBook
 from tools.study import participant, write_run
 from tools.waiting import autoregressive, waiting
 

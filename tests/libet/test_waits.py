@@ -6,7 +6,8 @@ import pytest
 
 from ortd.core.datatypes import Marker
 from ortd.core.settings import LibetSettings
-from ortd.tasks.libet.waits import WaitBook, w_time
+from ortd.tasks.libet.wait_book import WaitBook
+from ortd.tasks.libet.waits import w_time
 
 END_OF_RECORDING = 100.0
 

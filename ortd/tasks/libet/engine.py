@@ -1,7 +1,7 @@
 """The engine of Libet's task, which raises the same alarms live and on recordings.
 
-Markers open and end waits (waits.py). The signal comes as fifty frames a second, and each frame is scored by
-the detector (detection/detector.py). Once a wait and the signal after it are over, the wait is cut: its
+Markers open and end waits (wait_book.py). The signal comes as fifty frames a second, and each frame is scored
+by the detector (detection/detector.py). Once a wait and the signal after it are over, the wait is cut: its
 frames are copied out of the buffer, for training and for the evaluation.
 """
 
@@ -25,7 +25,8 @@ from ortd.tasks.libet.detection.frame_buffer import FrameBuffer
 from ortd.tasks.libet.detection.matching import TooFewWaits
 from ortd.tasks.libet.detection.scorer import WindowScorer
 from ortd.tasks.libet.detection.training import DetectorTrainingSet, excluded_from
-from ortd.tasks.libet.waits import Alarm, Wait, WaitBook, roles_of
+from ortd.tasks.libet.wait_book import WaitBook
+from ortd.tasks.libet.waits import Alarm, Wait, roles_of
 
 Withheld = Literal["late_data", "bad_signal"]
 #: A wait's signal is kept from so long before its end, at least, to so long after.

@@ -20,7 +20,8 @@ from ortd.tasks.libet.engine import AlarmEngine
 from ortd.tasks.libet.journal import AlarmFollower
 from ortd.tasks.libet.presses import EARLY_PRESS, IDLE_PRESS, RECORDED, START_PRESS, STRAY_PRESS
 from ortd.tasks.libet.replay import prepare_recordings
-from ortd.tasks.libet.waits import Wait, WaitBook, roles_of
+from ortd.tasks.libet.wait_book import WaitBook
+from ortd.tasks.libet.waits import Wait, roles_of
 
 _DEFAULTS = LibetSettings()
 #: A button's marker, where the movements are taken from a muscle or a sensor.

@@ -17,7 +17,8 @@ from ortd.core.settings import LEAST_MOVEMENTS, LibetSettings
 from ortd.engine.subject import Subject
 from ortd.engine.task import Inspection
 from ortd.io.recording import Recording
-from ortd.tasks.libet.waits import Wait, WaitBook, roles_of
+from ortd.tasks.libet.wait_book import WaitBook
+from ortd.tasks.libet.waits import Wait, roles_of
 
 #: Only so many of the commonest labels are tried.
 _MOST_LABELS = 24
